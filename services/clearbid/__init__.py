@@ -1,0 +1,38 @@
+"""clearbid: bids in, provably optimal awards out."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from clearbid.client import Client
+    from clearbid.errors import ClearbidError
+    from clearbid.market.bids import Bid
+    from clearbid.market.problems import InvalidInput
+    from clearbid.market.results import Allocation, Award
+    from clearbid.market.rounds import Round
+    from clearbid.solver import clear
+
+__all__ = ["Allocation", "Award", "Bid", "ClearbidError", "Client", "InvalidInput", "Round", "clear"]
+
+# Loaded on first use: a bidder does not wait for the solver's imports, nor `--help` for anyone's.
+_HOMES = {
+    "Allocation": "market.results",
+    "Award": "market.results",
+    "Bid": "market.bids",
+    "ClearbidError": "errors",
+    "Client": "client",
+    "InvalidInput": "market.problems",
+    "Round": "market.rounds",
+    "clear": "solver",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'clearbid' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"clearbid.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

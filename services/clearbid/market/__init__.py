@@ -1,0 +1,1 @@
+"""The trade itself: bids, rounds, results and events, with exact pricing. No I/O."""

@@ -1,0 +1,18 @@
+"""The base of every document that users write or read."""
+
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from clearbid.market.reading import read_json
+
+
+class Model(BaseModel):
+    """Frozen, strict about unknown fields, and silent about the input in errors, which could hold prices."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
+
+    @classmethod
+    def model_validate_json(cls, json_data: str | bytes | bytearray, **options: Any) -> Self:
+        """As in pydantic, except that numbers do not pass through a float and a repeated field is an error."""
+        return cls.model_validate(read_json(json_data), **options)

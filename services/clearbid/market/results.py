@@ -1,0 +1,64 @@
+"""What clearing a round gives."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from clearbid.market.model import Model
+from clearbid.market.values import ONE, ZERO, Amount
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown", "failed"]
+
+
+class Line(Model):
+    """The trade on one curve of a bid."""
+
+    curve: str
+    segment: int = Field(description="The segment's number, from 1 as the bid lists them.")
+    quantity: int = Field(description="Units of the item, or multiples of the package.")
+    price: Amount = Field(description="unit_price * quantity + fixed_price, before the award's factor.")
+
+
+class Award(Model):
+    """What one bidder trades, and for how much."""
+
+    bidder_id: str
+    won: bool = False
+    factor: Amount = Field(ONE, description="The factor of the correlation rule that applied, else 1.")
+    price: Amount = Field(ZERO, description="factor * the sum of the lines' prices.")
+    lines: list[Line] = Field(default_factory=list)
+
+
+class ItemResult(Model):
+    """How much of an item the round named, and how much was traded."""
+
+    quantity: int
+    traded: int
+
+
+class Summary(Model):
+    """A round's result, less its awards."""
+
+    schema_version: Literal[1] = 1
+    status: Status
+    total: Amount | None = Field(None, description="The sum of the awards' prices; null with no allocation.")
+    bound: Amount | None = Field(None, description="No allocation has a better total than this.")
+    gap: float | None = Field(None, description="|total - bound| / max(|total|, |bound|).")
+    solve_seconds: float = 0.0
+    items: dict[str, ItemResult] = Field(default_factory=dict)
+    reason: str | None = Field(None, description="Why the status is not optimal.")
+    shortfall: dict[str, int] | None = Field(None, description="Missing units by item, where supply is short.")
+
+    @property
+    def has_allocation(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+
+class Allocation(Summary):
+    """A round's result, with one award for every bidder, in order of bidder id."""
+
+    awards: list[Award] = Field(default_factory=list)
+
+    @property
+    def winners(self) -> list[Award]:
+        return [award for award in self.awards if award.won]

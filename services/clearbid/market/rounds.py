@@ -1,0 +1,111 @@
+"""A round: what the auctioneer wants to trade, and the bids made for it."""
+
+import hashlib
+from collections.abc import Iterable
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from clearbid.market.bids import Bid
+from clearbid.market.limits import MAX_BIDS, MAX_ITEMS, MAX_NAME_LENGTH
+from clearbid.market.model import Model
+from clearbid.market.problems import InvalidInput, field_path, quoted, refusal
+from clearbid.market.values import Name, Quantity
+
+Direction = Literal["reverse", "forward"]
+
+
+class Item(Model):
+    """One thing that the auctioneer buys or sells."""
+
+    quantity: Quantity
+
+
+class Terms(Model):
+    """What a round trades, and which way."""
+
+    direction: Direction = Field(
+        "reverse", description="reverse buys at least each quantity; forward sells at most each quantity."
+    )
+    exact: bool = Field(False, description="Trade exactly each quantity.")
+    items: dict[Name, Item] = Field(min_length=1, max_length=MAX_ITEMS)
+
+    def admit(self, bid: Bid) -> None:
+        """Raise InvalidInput unless the bid fits these terms. An admitted bid cannot leave its round unbounded."""
+        for name, package in bid.packages.items():
+            if name in self.items:
+                raise InvalidInput(f"{field_path(('packages', name))}: an item has this name; rename the package")
+            for item in package:
+                if item not in self.items:
+                    raise self._unknown_item(("packages", name), item)
+        surplus_allowed = self.direction == "reverse" and not self.exact
+        for name, curve in bid.curves.items():
+            if name not in self.items and name not in bid.packages:
+                raise self._unknown_item(("curves",), name)
+            if surplus_allowed:
+                for number, segment in enumerate(curve, 1):
+                    if segment.end is None and _pays_for_more(bid, name, number):
+                        raise InvalidInput(
+                            f"{field_path(('curves', name))}: segment {number} has no end, and its price can fall "
+                            "without limit as the quantity grows, so the round could be unbounded; give it an end"
+                        )
+
+    def _unknown_item(self, location: tuple[str, ...], name: str) -> InvalidInput:
+        known = ", ".join(quoted(item) for item, _ in zip(self.items, range(5), strict=False))
+        more = ", ..." if len(self.items) > 5 else ""
+        message = f"{field_path(location)}: {quoted(name)} is not an item of this round; its items are {known}{more}"
+        return InvalidInput(message, "unknown_item")
+
+
+def _pays_for_more(bid: Bid, curve: str, number: int) -> bool:
+    """Whether a factor that can apply to this segment makes each further unit lower the price."""
+    unit_price = bid.curves[curve][number - 1].unit_price
+    if not unit_price:
+        return False
+    for rule in bid.correlation:
+        if number in rule.when.get(curve, (number,)):
+            if rule.factor and (rule.factor < 0) != (unit_price < 0):
+                return True
+            if rule.when.keys() <= {curve}:
+                return False
+    return unit_price < 0
+
+
+class Round(Terms):
+    """Everything that clearing needs: the terms and one bid for each bidder."""
+
+    schema_version: Literal[1] = 1
+    auction_id: str = Field(
+        "", max_length=MAX_NAME_LENGTH, description="With round, seeds the order in which ties are broken."
+    )
+    round: Quantity = 1
+    bids: list[Bid] = Field(default_factory=list, max_length=MAX_BIDS, fail_fast=True)
+
+    def tie_keys(self, bidder_ids: Iterable[str]) -> list[bytes]:
+        """Each bidder's lot in this round: SHA-256 of auction, round and bidder, a line each. Lowest goes first."""
+        prefix = f"{self.auction_id}\n{self.round}\n"
+        sha256 = hashlib.sha256
+        return [sha256((prefix + bidder_id).encode()).digest() for bidder_id in bidder_ids]
+
+    @field_validator("bids", mode="before")
+    @classmethod
+    def _counts_before_reading(cls, bids: object) -> object:
+        if isinstance(bids, list) and len(bids) > MAX_BIDS:
+            raise refusal(f"is past the limit of {MAX_BIDS:,} bids in a round", "too_large")
+        return bids
+
+    @model_validator(mode="after")
+    def _admits_every_bid(self) -> Self:
+        seen: dict[str, int] = {}
+        for index, bid in enumerate(self.bids):
+            first = seen.setdefault(bid.bidder_id, index)
+            if first != index:
+                raise refusal(
+                    f"bids[{index}].bidder_id: {quoted(bid.bidder_id)} appears twice, first in bids[{first}]; "
+                    "a bidder has one bid in a round, so merge them"
+                )
+            try:
+                self.admit(bid)
+            except InvalidInput as problem:
+                raise refusal(f"bids[{index}].{problem} (bidder {quoted(bid.bidder_id)})", problem.code) from None
+        return self
