@@ -1,0 +1,174 @@
+"""One Apache Kafka node in KRaft mode, on loopback."""
+
+import base64
+import os
+import time
+import uuid
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+from filelock import FileLock, Timeout
+
+from clearbid.local.errors import LaunchFailed
+from clearbid.local.jars import Report, class_path
+from clearbid.local.java import find_java
+from clearbid.local.ports import LOOPBACK, free_ports, is_listening, require_free
+from clearbid.local.process import ChildProcess
+
+# Raise this when a release can no longer read what an earlier one stored.
+DATA_VERSION = "v1"
+
+_START_SECONDS = 180
+
+_JVM_OPTIONS = (
+    "-Xmx1g",
+    "-XX:+UseSerialGC",
+    "-XX:-UsePerfData",
+    "-Djava.awt.headless=true",
+    "-Djava.net.preferIPv4Stack=true",
+    "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
+    "-Dorg.slf4j.simpleLogger.showDateTime=true",
+    "-Dorg.slf4j.simpleLogger.dateTimeFormat=yyyy-MM-dd'T'HH:mm:ss.SSSZ",
+)
+
+_SINGLE_NODE = {
+    "node.id": "1",
+    "process.roles": "broker,controller",
+    "controller.listener.names": "CONTROLLER",
+    "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT",
+    "offsets.topic.num.partitions": "1",
+    "offsets.topic.replication.factor": "1",
+    "transaction.state.log.num.partitions": "1",
+    "transaction.state.log.replication.factor": "1",
+    "transaction.state.log.min.isr": "1",
+    "group.initial.rebalance.delay.ms": "0",
+    # Starting and stopping each wait for a few heartbeats.
+    "broker.heartbeat.interval.ms": "250",
+    # A topic made by a stray producer would lack the broker's timestamps, on which deadlines rest.
+    "auto.create.topics.enable": "false",
+    "log.cleaner.dedupe.buffer.size": str(16 * 2**20),
+}
+
+
+class LocalBroker:
+    """A context manager. It can be stopped or killed and then started again, on the same port and data."""
+
+    def __init__(
+        self,
+        data_dir: Path,
+        port: int = 0,
+        *,
+        properties: Mapping[str, str] | None = None,
+        report: Report = lambda _waiting_for: None,
+    ) -> None:
+        """Port 0 picks a free one. `properties` are added to the broker's configuration, and win."""
+        self.folder = data_dir.absolute() / DATA_VERSION
+        self.port = port or free_ports(1)[0]
+        self._properties = dict(properties or {})
+        self._report = report
+        self._held = ExitStack()
+        self._process: ChildProcess | None = None
+
+    @property
+    def bootstrap_servers(self) -> str:
+        return f"{LOOPBACK}:{self.port}"
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        """Returns once the broker serves."""
+        require_free(self.port, "--port")
+        java = [str(find_java()), *_JVM_OPTIONS, "-cp", class_path(self._report)]
+        self._report("Starting Kafka")
+        with ExitStack() as held:
+            held.callback(self._lock_folder().release)
+            configuration = self._write_configuration()
+            if not (self.folder / "kafka" / "meta.properties").exists():
+                self._format(java, configuration)
+            self._process = ChildProcess([*java, "kafka.Kafka", configuration], self.folder / "kafka.log")
+            held.callback(self._process.kill)
+            self._wait_until_serving()
+            self._held = held.pop_all()
+
+    def stop(self) -> None:
+        with self._held:
+            if self._process:
+                self._process.stop()
+
+    def kill(self) -> None:
+        """Ends it as a crash would."""
+        self._held.close()
+
+    def check(self) -> None:
+        """Raises if the broker has stopped."""
+        if self._process and not self._process.is_running():
+            raise _failure("Kafka stopped", self._process)
+
+    def _lock_folder(self) -> FileLock:
+        lock = FileLock(self.folder / "clearbid.lock", thread_local=False)
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            lock.acquire(blocking=False)
+        except Timeout:
+            raise LaunchFailed(
+                f"Another broker is using {self.folder.parent}: stop it, or choose another --data-dir."
+            ) from None
+        except OSError as error:
+            raise LaunchFailed(
+                f"Cannot keep data in {self.folder.parent} ({error.strerror}): choose another --data-dir."
+            ) from error
+        return lock
+
+    def _write_configuration(self) -> Path:
+        if "," in str(self.folder):
+            raise LaunchFailed(f"Kafka cannot store data in a path with a comma: choose another than {self.folder}.")
+        controller = f"{LOOPBACK}:{next(port for port in free_ports(2) if port != self.port)}"
+        properties = {
+            **_SINGLE_NODE,
+            "log.dirs": str(self.folder / "kafka"),
+            "listeners": f"PLAINTEXT://{self.bootstrap_servers},CONTROLLER://{controller}",
+            # Static voters are not stored with the data, so the controller may take another port each time.
+            "controller.quorum.voters": f"1@{controller}",
+            **self._properties,
+        }
+        path = self.folder / "server.properties"
+        path.write_text("".join(f"{name}={_escaped(value)}\n" for name, value in properties.items()), encoding="ascii")
+        return path
+
+    def _format(self, java: list[str], configuration: Path) -> None:
+        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        tool = ["-XX:TieredStopAtLevel=1", "kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}"]
+        formatter = ChildProcess([*java, *tool, "--config", configuration], self.folder / "format.log")
+        if formatter.wait() != os.EX_OK:
+            raise _failure("Kafka could not prepare its storage", formatter)
+
+    def _wait_until_serving(self) -> None:
+        # Kafka opens its port last, once it has registered with the controller and loaded its logs.
+        deadline = time.monotonic() + _START_SECONDS
+        while not is_listening(self.port):
+            self.check()
+            if time.monotonic() > deadline:
+                raise LaunchFailed(f"Kafka did not start within {_START_SECONDS} s: see {self.folder / 'kafka.log'}.")
+            time.sleep(0.05)
+
+
+def _escaped(value: str) -> str:
+    """Java reads a properties file as Latin-1, with escapes of UTF-16 code units."""
+    return "".join(
+        character
+        if " " <= character <= "~" and character != "\\"
+        else "\\u" + character.encode("utf-16-be").hex(" ", 2).replace(" ", "\\u")
+        for character in value
+    )
+
+
+def _failure(what: str, process: ChildProcess) -> LaunchFailed:
+    causes = [line.strip() for line in process.output() if "Exception" in line or "Error" in line]
+    return LaunchFailed(f"{what}{f' ({causes[-1]})' if causes else ''}: see {process.log}.")

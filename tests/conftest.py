@@ -1,0 +1,37 @@
+"""One real Apache Kafka for the whole test run. Tests share it, each under a topic prefix of its own."""
+
+import os
+import warnings
+from collections.abc import Iterator
+
+import pytest
+
+from clearbid.local.broker import LocalBroker
+from clearbid.local.errors import KafkaUnavailable
+from clearbid.local.jars import class_path
+from clearbid.local.java import find_java
+
+
+@pytest.fixture(scope="session")
+def local_kafka() -> None:
+    """For tests that launch a broker: skips them where none can be had, except in CI."""
+    try:
+        find_java()
+        class_path(print)
+    except KafkaUnavailable as error:
+        if os.environ.get("CI", "").lower() == "true":
+            pytest.fail(f"CI must run the broker tests. {error}", pytrace=False)
+        warnings.warn(f"THE BROKER TESTS WERE SKIPPED. {error}", stacklevel=1)
+        pytest.skip(f"no Kafka: {error}")
+
+
+@pytest.fixture(scope="session")
+def bootstrap_servers(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory) -> Iterator[str]:
+    if given := os.environ.get("CLEARBID_TEST_BOOTSTRAP_SERVERS"):
+        yield given
+        return
+    request.getfixturevalue("local_kafka")
+    broker = LocalBroker(tmp_path_factory.mktemp("kafka"))
+    broker.start()
+    yield broker.bootstrap_servers
+    broker.kill()
