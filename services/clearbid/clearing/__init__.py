@@ -1,0 +1,1 @@
+"""Clearing: solves each closed round and publishes its awards."""

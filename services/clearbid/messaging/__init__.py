@@ -1,0 +1,1 @@
+"""What both services need to talk to Kafka and to their operators."""
