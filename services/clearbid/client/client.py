@@ -1,0 +1,147 @@
+"""Publishes commands and bids, waits for their receipts, and reads results."""
+
+import json
+from collections.abc import AsyncGenerator, Iterable, Mapping
+from contextlib import AsyncExitStack, aclosing
+from typing import Any, Self
+
+from clearbid.client.connection import explained, read_known, reader, writer
+from clearbid.client.receipts import Exchange, Record
+from clearbid.client.results import AuctionProgress, ResultAssembler, RoundResult
+from clearbid.errors import ClearbidError
+from clearbid.market.events import (
+    MAX_RECORD_BYTES,
+    Command,
+    OpenAuction,
+    OutputEvent,
+    Receipt,
+    Submission,
+    read_command,
+    read_submission,
+)
+from clearbid.market.problems import InvalidInput, quoted
+from clearbid.messaging.settings import Settings
+from clearbid.messaging.topics import Topics
+
+BidLike = Submission | Mapping[str, Any] | bytes
+
+
+class Client:
+    """Use it with `async with`. Any number of tasks may share one.
+
+    A method that publishes returns intake's receipt, accepted or rejected. It raises InvalidInput, having sent
+    nothing, for what no auction could accept, and NoReceipt after `timeout` seconds without an answer.
+    """
+
+    def __init__(
+        self, bootstrap_servers: str | None = None, *, topic_prefix: str | None = None, timeout: float = 30.0
+    ) -> None:
+        """What is left out comes from the CLEARBID_* environment variables."""
+        given: dict[str, Any] = {"bootstrap_servers": bootstrap_servers, "topic_prefix": topic_prefix}
+        self._settings = Settings(**{name: value for name, value in given.items() if value is not None})
+        self._topics = Topics.of(self._settings)
+        self._timeout = timeout
+        self._connections = AsyncExitStack()
+        self._exchange: Exchange | None = None
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as connections:
+            producer = await connections.enter_async_context(writer(self._settings, self._timeout))
+            receipts = await connections.enter_async_context(
+                reader(self._settings, self._timeout, self._topics.receipts, from_start=False)
+            )
+            self._exchange = Exchange(producer, receipts, self._timeout)
+            connections.push_async_callback(self._exchange.close)
+            self._connections = connections.pop_all()
+        return self
+
+    async def __aexit__(self, *_exception: object) -> None:
+        self._exchange = None
+        await self._connections.aclose()
+
+    async def open_auction(self, auction: OpenAuction | Mapping[str, Any]) -> Receipt:
+        if isinstance(auction, OpenAuction):
+            return await self._command(auction)
+        if auction.get("type", "open_auction") != "open_auction":
+            raise InvalidInput("type: must be open_auction, or left out")
+        return await self._command(read_command({**auction, "type": "open_auction"}))
+
+    async def close_round(self, auction_id: str, round: int | None = None) -> Receipt:
+        """Ends the open round now. With `round`, only that one, which is safe to repeat."""
+        return await self._command(read_command({"type": "close_round", "auction_id": auction_id, "round": round}))
+
+    async def cancel_auction(self, auction_id: str) -> Receipt:
+        return await self._command(read_command({"type": "cancel_auction", "auction_id": auction_id}))
+
+    async def bid(self, bid: BidLike) -> Receipt:
+        """Places a bid, or with `"type": "withdraw"` takes one back. Bytes are sent as they are, unchecked."""
+        (receipt,) = await self.bid_many([bid])
+        return receipt
+
+    async def bid_many(self, bids: Iterable[BidLike]) -> list[Receipt]:
+        """As `bid`, in batches. The receipts are in the order of the bids."""
+        return await self._publish(self._topics.bids, [_bid_record(bid) for bid in bids])
+
+    async def result(self, auction_id: str, round: int = 1) -> RoundResult:
+        """Waits for a round's result, however long that takes. Raises if the auction ends without it."""
+        progress, assembler = AuctionProgress(), ResultAssembler()
+        async with aclosing(self._events(auction_id)) as events:
+            while progress.last_round is None or 1 <= round <= progress.last_round:
+                progress.add(event := await anext(events))
+                if event.round == round and (result := assembler.add(event)):
+                    return result
+        raise ClearbidError(f"auction {quoted(auction_id)} ended or was cancelled with no result for round {round}")
+
+    async def results(self, auction_id: str | None = None) -> AsyncGenerator[RoundResult, None]:
+        """Every result that Kafka holds, then each new one: of one auction until it is over, or of all for ever."""
+        progress, assembler = AuctionProgress(), ResultAssembler()
+        async with aclosing(self._events(auction_id)) as events:
+            while not progress.is_over:
+                event = await anext(events)
+                if auction_id is not None:
+                    progress.add(event)
+                if result := assembler.add(event):
+                    yield result
+
+    async def _command(self, command: Command) -> Receipt:
+        (receipt,) = await self._publish(self._topics.commands, [_record(command, command.auction_id)])
+        return receipt
+
+    async def _publish(self, topic: str, records: list[Record]) -> list[Receipt]:
+        if self._exchange is None:
+            raise RuntimeError("use the client inside `async with`")
+        with explained(self._settings):
+            return await self._exchange.publish(topic, records)
+
+    async def _events(self, auction_id: str | None) -> AsyncGenerator[OutputEvent, None]:
+        key = None if auction_id is None else auction_id.encode(errors="replace")
+        topics = self._topics.rounds, self._topics.allocations
+        async with reader(self._settings, self._timeout, *topics, from_start=True) as consumer:
+            with explained(self._settings):
+                while True:
+                    for batch in (await consumer.getmany(timeout_ms=1000)).values():
+                        for record in batch:
+                            if key in (None, record.key) and (event := read_known(record.value)):
+                                yield event
+
+
+def _bid_record(bid: BidLike) -> Record:
+    if isinstance(bid, bytes):
+        return _within_limit(Record(None, bid))
+    submission = read_submission(dict(bid)) if isinstance(bid, Mapping) else bid
+    # One partition for each bidder keeps its revisions in order, and spreads a busy auction over all of intake.
+    return _record(submission, f"{submission.auction_id}\n{submission.bidder_id}")
+
+
+def _record(event: Command | Submission, key: str) -> Record:
+    fields = {"type": event.type, **event.model_dump(mode="json", exclude_unset=True)}
+    return _within_limit(Record(key.encode(), json.dumps(fields, ensure_ascii=False, separators=(",", ":")).encode()))
+
+
+def _within_limit(record: Record) -> Record:
+    if len(record.value) > MAX_RECORD_BYTES:
+        raise InvalidInput(
+            f"a record of {len(record.value):,} bytes is past the limit of {MAX_RECORD_BYTES:,}; shorten it",
+            "too_large",
+        )
+    return record
