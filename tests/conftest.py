@@ -1,6 +1,7 @@
 """One real Apache Kafka for the whole test run. Tests share it, each under a topic prefix of its own."""
 
 import os
+import uuid
 import warnings
 from collections.abc import Iterator
 
@@ -10,6 +11,7 @@ from clearbid.local.broker import LocalBroker
 from clearbid.local.errors import KafkaUnavailable
 from clearbid.local.jars import class_path
 from clearbid.local.java import find_java
+from tests.commands import serving
 
 
 @pytest.fixture(scope="session")
@@ -35,3 +37,11 @@ def bootstrap_servers(request: pytest.FixtureRequest, tmp_path_factory: pytest.T
     broker.start()
     yield broker.bootstrap_servers
     broker.kill()
+
+
+@pytest.fixture(scope="session")
+def running_market(bootstrap_servers: str) -> Iterator[dict[str, str]]:
+    """Both services, started by their commands. Gives the variables that lead a command or a client to them."""
+    variables = {"CLEARBID_BOOTSTRAP_SERVERS": bootstrap_servers, "CLEARBID_TOPIC_PREFIX": f"users-{uuid.uuid4().hex}"}
+    with serving("intake", "--http-port=0", **variables), serving("clearing", "--http-port=0", **variables):
+        yield variables

@@ -1,0 +1,87 @@
+"""Command-line options, each of which falls back on a CLEARBID_* environment variable."""
+
+import argparse
+import math
+import os
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from clearbid.cli.text import printable
+
+Runner = Callable[[argparse.Namespace], int]
+"""Runs a subcommand and returns its exit code."""
+
+_TRUTHS = {"1": True, "true": True, "yes": True, "on": True, "0": False, "false": False, "no": False, "off": False}
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when an option is added.
+        super().__init__(**options, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")
+
+    def add_setting(
+        self, flag: str, read: Callable[[str], object], metavar: str, help: str, default: object = None
+    ) -> None:
+        variable = variable_of(flag)
+
+        def read_or_explain(text: str) -> object:
+            try:
+                return read(text)
+            except ValueError as error:
+                origin = f" from {variable}" if text == os.environ.get(variable) else ""
+                raise argparse.ArgumentTypeError(f"{text!r}{origin} {error}") from None
+
+        shown_default = "" if default is None else f"default {default}; "
+        self.add_argument(
+            flag,
+            type=read_or_explain,
+            metavar=metavar,
+            default=os.environ.get(variable) or default,
+            help=f"{help} [{shown_default}{variable}]".replace("%", "%%"),
+        )
+
+    def add_json_switch(self, help: str) -> None:
+        default = _TRUTHS.get((os.environ.get("CLEARBID_JSON") or "0").lower())
+        if default is None:
+            self.error("CLEARBID_JSON must be true or false")
+        self.add_argument(
+            "--json", action=argparse.BooleanOptionalAction, default=default, help=f"{help} [CLEARBID_JSON]"
+        )
+
+
+def variable_of(flag_or_field: str) -> str:
+    return "CLEARBID_" + flag_or_field.removeprefix("--").replace("-", "_").upper()
+
+
+def seconds(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise ValueError("must be a number of seconds above 0")
+    return value
+
+
+def port(text: str) -> int:
+    if not text.isdecimal() or int(text) > 65535:
+        raise ValueError("must be a port from 0 to 65535")
+    return int(text)
+
+
+def round_number(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError("must be a whole number from 1")
+    return int(text)
+
+
+def one_of(*choices: str) -> Callable[[str], str]:
+    def read(text: str) -> str:
+        if text not in choices:
+            raise ValueError(f"must be one of {', '.join(choices)}")
+        return text
+
+    return read

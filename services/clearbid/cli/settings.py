@@ -1,0 +1,41 @@
+"""The services' Settings as command-line options."""
+
+from argparse import Namespace
+from collections.abc import Iterable
+
+from pydantic import ValidationError
+
+from clearbid.cli.options import Parser, variable_of
+from clearbid.market.problems import InvalidInput
+from clearbid.messaging.settings import Settings
+
+
+def add_settings(parser: Parser, names: Iterable[str]) -> None:
+    for name in names:
+        field = Settings.model_fields[name]
+        default = "" if field.default is None else f"default {field.default}; "
+        help = f"{field.description} [{default}{variable_of(name)}]"
+        parser.add_argument(_flag(name), metavar=name.rpartition("_")[2].upper(), help=help.replace("%", "%%"))
+
+
+def settings_except(*names: str) -> list[str]:
+    return [name for name in Settings.model_fields if name not in names]
+
+
+def given_settings(options: Namespace) -> dict[str, str]:
+    return {name: value for name in Settings.model_fields if (value := getattr(options, name, None)) is not None}
+
+
+def load_settings(options: Namespace) -> Settings:
+    given = given_settings(options)
+    try:
+        return Settings(**given)  # type: ignore[arg-type]
+    except ValidationError as error:
+        problem = error.errors()[0]
+        name = "".join(map(str, problem["loc"][:1]))
+        origin = _flag(name) if name in given else variable_of(name or "*")
+        raise InvalidInput(f"{origin}: {problem['msg']}") from None
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
