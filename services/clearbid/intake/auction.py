@@ -1,0 +1,74 @@
+"""One auction's timetable.
+
+Its rounds lie between boundaries: boundary 0 opens round 1, and boundary r closes round r and opens the next.
+Boundaries are computed, not stored, so a round that runs to its deadline costs no memory.
+"""
+
+from bisect import bisect_right
+from typing import NamedTuple
+
+from clearbid.intake.decisions import Ended, Opened
+from clearbid.market.rounds import Terms
+
+
+class _Anchor(NamedTuple):
+    """A boundary from which the later ones are counted."""
+
+    boundary: int
+    at: int
+
+
+class Auction:
+    __slots__ = ("_anchors", "_last_round", "_terms", "cancelled_at", "id", "opened", "terms_json")
+
+    def __init__(self, opened: Opened, terms_json: bytes) -> None:
+        self.id = opened.auction_id
+        self.opened = opened
+        self.terms_json = terms_json
+        self.cancelled_at: int | None = None
+        self._terms: Terms | None = None
+        self._last_round = opened.rounds
+        self._anchors = [_Anchor(0, opened.starts_at)]
+
+    @property
+    def opens_at(self) -> int:
+        return max(self.opened.at, self.opened.starts_at)
+
+    @property
+    def terms(self) -> Terms:
+        if self._terms is None:
+            self._terms = Terms.model_validate_json(self.terms_json)
+        return self._terms
+
+    def end_round(self, ended: Ended) -> None:
+        if ended.round:
+            self._anchors.append(_Anchor(ended.round, ended.at))
+        if ended.cancelled:
+            self.cancelled_at = ended.at
+            self._last_round = ended.round or -1
+
+    def forget_terms(self) -> None:
+        """Once every round is sealed, the timetable alone explains why a bid is refused."""
+        self.terms_json, self._terms = b"", None
+
+    def has_round(self, number: int) -> bool:
+        return self._last_round is None or number <= self._last_round
+
+    def boundary(self, number: int) -> int | None:
+        """When this boundary falls, or None if the auction ends before it."""
+        if not self.has_round(number):
+            return None
+        if number == 0:
+            return self.opens_at
+        anchor = self._anchors[bisect_right(self._anchors, number, key=lambda anchor: anchor.boundary) - 1]
+        return anchor.at + (number - anchor.boundary) * self.opened.round_ms
+
+    def round_at(self, time: int) -> int:
+        """The round that holds this instant: 0 before the first, and one more than the last after the end."""
+        if time < self.opens_at:
+            return 0
+        anchor = self._anchors[-1]
+        if time < anchor.at:
+            anchor = self._anchors[bisect_right(self._anchors, time, key=lambda anchor: anchor.at) - 1]
+        number = anchor.boundary + 1 + (time - anchor.at) // self.opened.round_ms
+        return number if self._last_round is None else min(number, self._last_round + 1)

@@ -1,0 +1,148 @@
+"""The commands topic: the one place that decides when auctions begin and end, and that announces their rounds."""
+
+import hashlib
+import json
+from functools import partial
+
+from clearbid.intake.auction import Auction
+from clearbid.intake.decisions import CaughtUp, Decision, Ended, Opened, Widened
+from clearbid.intake.desk import Desk, Horizon
+from clearbid.intake.receipts import Rejection, answer, find_auction, open_round, written
+from clearbid.intake.schedule import Schedule
+from clearbid.market.events import (
+    AuctionCancelled,
+    CancelAuction,
+    CloseRound,
+    Command,
+    OpenAuction,
+    RoundClosed,
+    RoundEvent,
+    RoundOpened,
+    instant,
+    milliseconds,
+    read_command,
+)
+from clearbid.messaging.book import Closing
+from clearbid.messaging.records import Checkpoint, Outgoing, to_json
+from clearbid.messaging.topics import Topics
+from clearbid.messaging.transactions import partition_for
+
+
+class CommandDesk(Desk):
+    """After new commands it must see a new horizon before it works: that tells it how many partitions must seal."""
+
+    def __init__(self, schedule: Schedule, topics: Topics, book_partitions: int, checkpoint: Checkpoint | None) -> None:
+        super().__init__(schedule, topics, topics.commands, 0, checkpoint)
+        self._book_partitions = book_partitions
+        self._bid_partitions = 0
+
+    def see(self, horizon: Horizon) -> None:
+        super().see(horizon)
+        self._bid_partitions = len(horizon.bid_ends)
+
+    def _end(self, horizon: Horizon) -> int:
+        return horizon.commands_end
+
+    def _work(self) -> None:
+        if not self._bid_partitions:
+            return
+        if self._bid_partitions > self._schedule.bid_partitions:
+            self._decide(Widened(partitions=self._bid_partitions, after=self._cursor.time))
+        self._note_horizons_reached()
+        held_bytes = self.held_bytes
+        while self._held and self._has_room(held_bytes) and self._advance(self._held[0].timestamp):
+            record, source = self._take()
+            self._issue(answer(record.value, source, read_command, partial(self._obey, self._cursor.time)))
+        self._advance(self._cursor.time if self._held else self._read_until)
+        if self._next_offset > self._schedule.commands_decided:
+            self._decide(CaughtUp(offsets=[self._next_offset]))
+
+    def _obey(self, now: int, command: Command) -> int | None:
+        match command:
+            case OpenAuction():
+                return self._open(command, now)
+            case CloseRound():
+                auction = find_auction(self._schedule, command.auction_id, now)
+                number = open_round(auction, now, command.round)
+                self._decide(Ended(auction_id=auction.id, at=now, round=number, cancelled=False))
+                return number
+            case CancelAuction():
+                return self._cancel(find_auction(self._schedule, command.auction_id, now), now)
+
+    def _open(self, command: OpenAuction, now: int) -> int:
+        meaning = json.dumps(command.model_dump(mode="json", exclude_defaults=True), sort_keys=True)
+        digest = hashlib.sha256(meaning.encode()).hexdigest()
+        if known := self._schedule.auctions.get(command.auction_id):
+            if known.opened.command_digest != digest:
+                raise Rejection("conflict", "auction_id: an auction with other terms has this id; choose a new one")
+            return 1
+        starts_at = milliseconds(command.opens_at) if command.opens_at else now
+        if command.closes_at:
+            field, deadline = "closes_at", milliseconds(command.closes_at)
+        else:
+            field, deadline = "opens_at", starts_at + round(1000 * (command.round_seconds or 0))
+        if deadline <= now:
+            message = f"{field}: round 1 would have closed before this was stored at {written(now)}; give a later time"
+            raise Rejection("late", message)
+        opened = Opened(
+            auction_id=command.auction_id,
+            at=now,
+            starts_at=starts_at,
+            round_ms=deadline - starts_at,
+            rounds=command.rounds,
+            time_limit_seconds=command.time_limit_seconds,
+            book_partition=partition_for(command.auction_id, self._book_partitions),
+            command_digest=digest,
+        )
+        self._decide(opened, to_json(command.terms))
+        return 1
+
+    def _cancel(self, auction: Auction, now: int) -> int | None:
+        if auction.cancelled_at is not None:
+            return None
+        number = open_round(auction, now, None) if now >= auction.opens_at else None
+        self._decide(Ended(auction_id=auction.id, at=now, round=number or 0, cancelled=True))
+        self._announce(AuctionCancelled(auction_id=auction.id, round=number, cancelled_at=instant(now)))
+        return number
+
+    def _advance(self, until: int) -> bool:
+        """Close and open the rounds that are due. False if some must wait for the next transaction."""
+        for auction, boundary in self._cursor.advance(until):
+            time, deadline = auction.boundary(boundary), auction.boundary(boundary + 1)
+            assert time is not None
+            if boundary:
+                self._close_round(auction, boundary, time, last=deadline is None)
+            if deadline is not None:
+                self._announce(
+                    RoundOpened(
+                        auction_id=auction.id,
+                        round=boundary + 1,
+                        opens_at=instant(time),
+                        closes_at=instant(deadline),
+                        **dict(auction.terms),
+                    )
+                )
+        return self._cursor.time >= until
+
+    def _close_round(self, auction: Auction, number: int, time: int, *, last: bool) -> None:
+        closing = Closing(
+            auction_id=auction.id,
+            round=number,
+            closed_at=time,
+            cancelled=last and auction.cancelled_at is not None,
+            partitions=self._schedule.bid_partitions,
+            time_limit_seconds=auction.opened.time_limit_seconds,
+        )
+        value = closing.encode(auction.terms_json)
+        self._draft.records.append(Outgoing(self._topics.book, auction.id, value, auction.opened.book_partition))
+        if not closing.cancelled:
+            self._announce(RoundClosed(auction_id=auction.id, round=number, closed_at=instant(time), last=last))
+
+    def _decide(self, decision: Decision, attachment: bytes = b"") -> None:
+        key = decision.auction_id if isinstance(decision, Opened | Ended) else None
+        self._draft.records.append(Outgoing(self._topics.schedule, key, decision.encode(attachment), 0))
+        self._schedule.apply(decision, attachment)
+
+    def _announce(self, event: RoundEvent) -> None:
+        self._draft.announcements.append(event)
+        self._draft.records.append(Outgoing(self._topics.rounds, event.auction_id, to_json(event)))

@@ -1,0 +1,57 @@
+"""The records of the schedule topic: what became of each command, decided once and never judged again."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, TypeAdapter
+
+from clearbid.messaging.records import Stored
+
+
+class Opened(Stored):
+    """An auction exists from `at` on. Attached: its terms."""
+
+    type: Literal["opened"] = "opened"
+    auction_id: str
+    at: int
+    starts_at: int
+    round_ms: int
+    rounds: int | None
+    time_limit_seconds: float
+    book_partition: int
+    command_digest: str
+
+
+class Ended(Stored):
+    """A round ended before its deadline, and with `cancelled` so did the auction. Round 0: none had opened."""
+
+    type: Literal["ended"] = "ended"
+    auction_id: str
+    at: int
+    round: int
+    cancelled: bool
+
+
+class Widened(Stored):
+    """Rounds that close later than `after` need a seal from this many partitions of the bids topic."""
+
+    type: Literal["widened"] = "widened"
+    partitions: int
+    after: int
+
+
+class CaughtUp(Stored):
+    """Every command before these offsets, listed by partition, has been decided."""
+
+    type: Literal["caught_up"] = "caught_up"
+    offsets: list[int]
+
+
+Decision = Opened | Ended | Widened | CaughtUp
+
+_DECISION: TypeAdapter[Decision] = TypeAdapter(Annotated[Decision, Field(discriminator="type")])
+
+
+def read_decision(value: bytes) -> tuple[Decision, bytes]:
+    """A decision and its attachment."""
+    line, _, attachment = value.partition(b"\n")
+    return _DECISION.validate_json(line), attachment

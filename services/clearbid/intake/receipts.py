@@ -1,0 +1,105 @@
+"""Reading a record of unknown quality, and the receipts that answer it."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from clearbid.intake.auction import Auction
+from clearbid.intake.schedule import Schedule
+from clearbid.market.events import MAX_RECORD_BYTES, Reason, ReasonCode, Receipt, Source, instant
+from clearbid.market.limits import MAX_NAME_LENGTH
+from clearbid.market.problems import InvalidInput, quoted
+from clearbid.market.reading import read_json
+
+_Event = TypeVar("_Event")
+
+log = logging.getLogger(__name__)
+
+
+class Rejection(Exception):
+    def __init__(self, code: ReasonCode, message: str, round: int | None = None) -> None:
+        super().__init__(message)
+        self.reason = Reason(code=code, message=message)
+        self.round = round
+
+
+def answer(
+    value: bytes | None, source: Source, read: Callable[[Any], _Event], accept: Callable[[_Event], int | None]
+) -> Receipt:
+    """The receipt for any bytes at all. `accept` acts on a valid event and returns its round, or raises Rejection."""
+    document = None
+    try:
+        try:
+            document = _parse(value)
+            event = read(document)
+        except InvalidInput as problem:
+            raise Rejection(problem.code, str(problem)) from None
+        except Exception as error:
+            # Reading has no side effects, so even a fault of ours here must cost one record and not the partition.
+            log.error(
+                "a record could not be read", extra={"source": source.model_dump(), "error": type(error).__name__}
+            )
+            raise Rejection("invalid", "this record could not be read; check it against the schema") from None
+        return Receipt(status="accepted", round=accept(event), source=source, **_ids(document))
+    except Rejection as rejection:
+        return Receipt(
+            status="rejected", round=rejection.round, source=source, reason=rejection.reason, **_ids(document)
+        )
+
+
+def find_auction(schedule: Schedule, auction_id: str, time: int) -> Auction:
+    """The auction as a record stored at this instant could know it, however much later we look."""
+    auction = schedule.auctions.get(auction_id)
+    if auction is None or time < auction.opened.at:
+        message = f"auction_id: there is no auction {quoted(auction_id)}; check the id, or wait until it is opened"
+        raise Rejection("unknown_auction", message)
+    return auction
+
+
+def open_round(auction: Auction, time: int, named: int | None) -> int:
+    """The round that is open at this instant, which must be the named one if one is named."""
+    if auction.cancelled_at is not None and time >= auction.cancelled_at:
+        raise Rejection("not_open", f"auction_id: this auction was cancelled at {written(auction.cancelled_at)}", named)
+    number = auction.round_at(time)
+    if number == 0:
+        raise Rejection("not_open", f"the auction opens at {written(auction.opens_at)}; send this then", named)
+    if named is not None and named < number:
+        raise too_late(auction, named, time)
+    if not auction.has_round(number):
+        raise too_late(auction, number - 1, time)
+    if named is not None and named > number:
+        raise Rejection("not_open", f"round: round {number} is open, not {named}; send this when it opens", named)
+    return number
+
+
+def too_late(auction: Auction, number: int, time: int) -> Rejection:
+    closed_at = auction.boundary(number)
+    assert closed_at is not None
+    message = f"round {number} closed at {written(closed_at)} and this was stored at {written(time)}; send it earlier"
+    return Rejection("late", message, number)
+
+
+def written(time: int) -> str:
+    return instant(time).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def _parse(value: bytes | None) -> Any:
+    if value is None:
+        raise InvalidInput("the value is null; it must be a JSON object", "malformed")
+    if len(value) > MAX_RECORD_BYTES:
+        raise InvalidInput(f"the value is past the limit of {MAX_RECORD_BYTES:,} bytes; shorten it", "too_large")
+    return read_json(value)
+
+
+def _ids(document: Any) -> dict[str, Any]:
+    """The ids that are safe to echo, so that the sender of even a rejected record can find its receipt."""
+    if not isinstance(document, dict):
+        return {}
+    return {field: name for field in ("auction_id", "bidder_id", "bid_id") if _is_name(name := document.get(field))}
+
+
+def _is_name(name: object) -> bool:
+    if not isinstance(name, str) or not 0 < len(name) <= MAX_NAME_LENGTH:
+        return False
+    # JSON can spell half a surrogate pair, which UTF-8 cannot.
+    return name.isascii() or name.encode(errors="replace").decode() == name

@@ -1,0 +1,142 @@
+"""The intake service: feeds each assigned partition's desk from Kafka, and commits what the desks produce."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
+from functools import partial
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from faststream.kafka import TopicPartition as FixedPartition
+from prometheus_client import CollectorRegistry
+
+from clearbid.errors import ClearbidError
+from clearbid.intake.bid_desk import BidDesk
+from clearbid.intake.clock import BrokerClock
+from clearbid.intake.command_desk import CommandDesk
+from clearbid.intake.decisions import read_decision
+from clearbid.intake.desk import Desk
+from clearbid.intake.observe import Observer
+from clearbid.intake.schedule import Schedule
+from clearbid.messaging.loop import Assignment, Fetched, subscribe
+from clearbid.messaging.runtime import Service, serve
+from clearbid.messaging.settings import Settings
+from clearbid.messaging.topics import Topics, single_partition_needed
+
+DEFAULT_HTTP_PORT = 8001
+
+_MOST_HELD_BYTES = 8 * 1024 * 1024
+# Decisions and transaction markers do not wake the poll, so it returns often enough to notice them.
+_IDLE_SECONDS, _EXPECTANT_SECONDS = 0.05, 0.005
+
+log = logging.getLogger(__name__)
+
+
+async def run(settings: Settings) -> None:
+    """Run intake until SIGTERM or SIGINT."""
+    topics, registry = Topics.of(settings), CollectorRegistry()
+    open_shift = partial(_open_shift, Observer(registry))
+    inputs = [topics.commands, topics.bids]
+    await serve(Service("intake", DEFAULT_HTTP_PORT, inputs, registry, open_shift, nullcontext()), settings)
+
+
+class _Shift:
+    def __init__(self, assignment: Assignment, observer: Observer) -> None:
+        self._assignment = assignment
+        self._observer = observer
+        self._clock = BrokerClock(assignment)
+        self._schedule = Schedule()
+        self._commands = TopicPartition(assignment.topics.commands, 0)
+        self._desks = {partition: self._desk(partition) for partition in assignment.claims}
+        self._decisions: AIOKafkaConsumer | None = None
+        self._busy = False
+
+    async def restore(self, stack: AsyncExitStack) -> None:
+        """Replay the decisions. The owner of the commands then makes the next ones; every other instance follows."""
+        if not self._desks:
+            return
+        source = TopicPartition(self._assignment.topics.schedule, 0)
+        if await self._assignment.cluster.log_start(source):
+            raise ClearbidError(
+                f"topic {source.topic} has lost records; restore it, or set another CLEARBID_TOPIC_PREFIX"
+            )
+        reader = subscribe(self._assignment.broker, partitions=[FixedPartition(*source)], auto_offset_reset="earliest")
+        self._decisions = await stack.enter_async_context(reader)
+        end = (await self._assignment.cluster.log_ends([source]))[source]
+        while await self._decisions.position(source) < end:
+            await self._follow_decisions(_EXPECTANT_SECONDS)
+        if claim := self._assignment.claims.get(self._commands):
+            if self._schedule.decisions and not claim.checkpoint:
+                raise _progress_lost(self._commands)
+            self._decisions = None
+            await stack.aclose()
+
+    def patience(self) -> float:
+        if self._busy:
+            return 0
+        awaited = self._awaited_times()
+        usual = _EXPECTANT_SECONDS if self._clock.has_reached_any(awaited) else _IDLE_SECONDS
+        return max(0.001, min(usual, self._clock.seconds_until_useful(awaited))) if self._desks else _IDLE_SECONDS
+
+    async def step(self, fetched: dict[TopicPartition, Fetched]) -> None:
+        if not self._desks:
+            return
+        for partition, desk in self._desks.items():
+            desk.receive(*fetched[partition])
+            self._assignment.throttle(partition, paused=desk.held_bytes > _MOST_HELD_BYTES)
+        new_commands = self._commands in fetched and fetched[self._commands].records
+        if new_commands or self._clock.seconds_until_useful(self._awaited_times()) <= 0:
+            horizon = await self._clock.horizon()
+            for desk in self._desks.values():
+                desk.see(horizon)
+        self._busy = False
+        # Bids may rest only on committed decisions, so the commands go first and alone.
+        if self._commands in self._desks:
+            await self._work(self._commands)
+        await self._follow_decisions(0)
+        await asyncio.gather(*(self._work(partition) for partition in self._desks if partition != self._commands))
+        self._schedule.tidy()
+
+    async def _work(self, partition: TopicPartition) -> None:
+        if transaction := self._desks[partition].work():
+            await self._assignment.claims[partition].writer.commit(transaction.records, transaction.checkpoint)
+            self._observer.committed(partition.topic, transaction)
+            self._busy = True
+
+    async def _follow_decisions(self, seconds: float) -> None:
+        if self._decisions:
+            for records in (await self._decisions.getmany(timeout_ms=1000 * seconds)).values():
+                for record in records:
+                    self._schedule.apply(*read_decision(record.value))
+
+    def _awaited_times(self) -> list[int]:
+        return [time for desk in self._desks.values() for time in desk.awaited_times()]
+
+    def _desk(self, partition: TopicPartition) -> Desk:
+        topics = self._assignment.topics
+        _, checkpoint, start = self._assignment.claims[partition]
+        if checkpoint and not checkpoint.state:
+            raise _progress_lost(partition)
+        if checkpoint and checkpoint.offset < start:
+            lost = {"topic": partition.topic, "partition": partition.partition, "records": start - checkpoint.offset}
+            log.error("Kafka deleted records before intake read them; raise the topic's retention", extra=lost)
+        if partition.topic == topics.bids:
+            return BidDesk(self._schedule, topics, partition.partition, checkpoint)
+        if partition != self._commands:
+            raise single_partition_needed(topics.commands)
+        return CommandDesk(self._schedule, topics, len(self._assignment.cluster.partitions(topics.book)), checkpoint)
+
+
+@asynccontextmanager
+async def _open_shift(observer: Observer, assignment: Assignment) -> AsyncIterator[_Shift]:
+    async with AsyncExitStack() as stack:
+        shift = _Shift(assignment, observer)
+        await shift.restore(stack)
+        yield shift
+
+
+def _progress_lost(partition: TopicPartition) -> ClearbidError:
+    return ClearbidError(
+        f"intake's offsets for {partition.topic} were reset or have expired, and rereading would repeat results; "
+        "restore them, or set another CLEARBID_TOPIC_PREFIX"
+    )

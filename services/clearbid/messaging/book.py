@@ -1,0 +1,67 @@
+"""The book: the internal topic through which intake hands rounds to clearing.
+
+All entries of one auction share a partition. A round is whole once its Closing and a Seal from every partition
+of the bids topic are there, in any order.
+"""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, TypeAdapter
+
+from clearbid.messaging.records import Stored
+
+
+class _Entry(Stored):
+    auction_id: str
+    round: int
+
+
+class Accepted(_Entry):
+    """A bid or withdrawal whose receipt says accepted. Attached: the record as the bidder sent it."""
+
+    type: Literal["bid", "withdraw"]
+    bidder_id: str
+    bid_id: str | None
+    revision: int
+    stored_at: int
+    partition: int
+    offset: int
+
+    @property
+    def precedence(self) -> tuple[int, int, int, int]:
+        """Of one bidder's entries the highest counts, in whichever order they reach the book."""
+        return self.revision, self.stored_at, self.partition, self.offset
+
+
+class Seal(_Entry):
+    """This partition of the bids topic adds nothing more to the round."""
+
+    type: Literal["seal"] = "seal"
+    partition: int
+
+
+class Closing(_Entry):
+    """The round has ended. Attached: its terms."""
+
+    type: Literal["closing"] = "closing"
+    closed_at: int
+    cancelled: bool
+    partitions: int
+    time_limit_seconds: float
+
+
+class Settled(_Entry):
+    """Clearing is done with the round. Written in the transaction that publishes the result."""
+
+    type: Literal["settled"] = "settled"
+
+
+Entry = Accepted | Seal | Closing | Settled
+
+_ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="type")])
+
+
+def read_entry(value: bytes) -> tuple[Entry, bytes]:
+    """An entry and its attachment."""
+    line, _, attachment = value.partition(b"\n")
+    return _ENTRY.validate_json(line), attachment

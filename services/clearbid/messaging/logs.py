@@ -1,0 +1,21 @@
+"""Structured logs: one JSON object a line, on standard error."""
+
+import logging
+
+from pythonjsonlogger.json import JsonFormatter
+
+
+def log_as_json(service: str, level: str) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(
+        JsonFormatter(
+            ["levelname", "name", "message"],
+            rename_fields={"levelname": "level", "name": "logger", "exc_info": "traceback"},
+            static_fields={"service": service},
+            timestamp="time",
+        )
+    )
+    # The level is for our own lines only: at debug, aiokafka prints records, and with them prices.
+    logging.basicConfig(handlers=[handler], level=logging.ERROR, force=True)
+    logging.getLogger("clearbid").setLevel(level.upper())
+    logging.captureWarnings(True)

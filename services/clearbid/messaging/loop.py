@@ -1,0 +1,198 @@
+"""The loop that both services run: take over the assigned partitions, then fetch and work until they are revoked.
+
+There is one way to recover. After any error or rebalance, everything in memory is dropped and rebuilt from what
+Kafka has committed, exactly as after a crash.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.errors import KafkaError
+from faststream import AckPolicy
+from faststream.kafka import KafkaBroker
+
+from clearbid.errors import ClearbidError
+from clearbid.messaging.cluster import Cluster, connect
+from clearbid.messaging.health import Health
+from clearbid.messaging.records import Checkpoint, Incoming
+from clearbid.messaging.settings import Settings
+from clearbid.messaging.topics import Topics
+from clearbid.messaging.transactions import Writer, take_over
+
+_FETCH_RECORDS = 10_000
+_TAKE_OVER_SECONDS = 120
+_STOP_SECONDS = 5
+_PULSE_SECONDS = 1
+_FIRST_BACKOFF_SECONDS, _LONGEST_BACKOFF_SECONDS = 0.1, 5.0
+
+log = logging.getLogger(__name__)
+
+
+class Fetched(NamedTuple):
+    """A partition's new records, and the offset up to which it has been read. Aborted records move only the offset."""
+
+    records: Sequence[Incoming]
+    position: int
+
+
+class Claim(NamedTuple):
+    """A partition that this instance has taken over."""
+
+    writer: Writer
+    checkpoint: Checkpoint | None
+    start: int
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """This instance's partitions, and its means of reaching Kafka while it holds them."""
+
+    settings: Settings
+    topics: Topics
+    broker: KafkaBroker
+    cluster: Cluster
+    consumer: AIOKafkaConsumer
+    claims: dict[TopicPartition, Claim]
+
+    def throttle(self, partition: TopicPartition, *, paused: bool) -> None:
+        if paused != (partition in self.consumer.paused()):
+            (self.consumer.pause if paused else self.consumer.resume)(partition)
+
+
+class Shift(Protocol):
+    """A service's work from one rebalance to the next."""
+
+    def patience(self) -> float:
+        """How many seconds to wait for records before the next step."""
+
+    async def step(self, fetched: dict[TopicPartition, Fetched]) -> None: ...
+
+
+OpenShift = Callable[[Assignment], AbstractAsyncContextManager[Shift]]
+
+
+@asynccontextmanager
+async def subscribe(broker: KafkaBroker, *topics: str, **options: Any) -> AsyncIterator[AIOKafkaConsumer]:
+    """A FastStream subscriber that we poll ourselves: a handler is not called when idle, and its errors are dropped."""
+    subscriber = broker.subscriber(
+        *topics,
+        ack_policy=AckPolicy.MANUAL,
+        isolation_level="read_committed",
+        fetch_max_wait_ms=100,
+        persistent=False,
+        **options,
+    )
+    try:
+        await subscriber.start()
+        yield subscriber.consumer
+    finally:
+        with suppress(Exception):
+            await asyncio.wait_for(subscriber.stop(), _STOP_SECONDS)
+
+
+class _Rebalances(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, working: asyncio.Lock) -> None:
+        self._working = working
+        self.count = 0
+        self.settled = asyncio.Event()
+
+    async def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
+        async with self._working:
+            self.count += 1
+            self.settled.clear()
+
+    async def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
+        self.settled.set()
+
+
+class Loop:
+    def __init__(
+        self,
+        settings: Settings,
+        broker: KafkaBroker,
+        group: str,
+        inputs: Sequence[str],
+        open_shift: OpenShift,
+        health: Health,
+    ) -> None:
+        self._settings = settings
+        self._broker = broker
+        self._group = group
+        self._inputs = inputs
+        self._open_shift = open_shift
+        self._health = health
+        self._backoff = _FIRST_BACKOFF_SECONDS
+        self.working = asyncio.Lock()
+
+    async def run(self) -> None:
+        """Work until cancelled. Raises only a ClearbidError, which no retry would cure."""
+        while True:
+            try:
+                await self._take_part()
+            except ClearbidError:
+                raise
+            except Exception as error:
+                self._health.interrupted()
+                expected = isinstance(error, KafkaError | OSError)
+                log.warning("work interrupted; resuming", extra={"error": repr(error)}, exc_info=not expected)
+            await asyncio.sleep(self._backoff)
+            self._backoff = min(2 * self._backoff, _LONGEST_BACKOFF_SECONDS)
+
+    async def _take_part(self) -> None:
+        rebalances = _Rebalances(self.working)
+        membership = subscribe(
+            self._broker,
+            *self._inputs,
+            group_id=self._group,
+            listener=rebalances,
+            # Every position comes from a checkpoint. One that Kafka no longer holds must not be skipped in silence.
+            auto_offset_reset="none",
+            session_timeout_ms=self._settings.session_timeout_ms,
+            heartbeat_interval_ms=500,
+            rebalance_timeout_ms=30_000,
+        )
+        async with connect(self._settings) as cluster, membership as consumer:
+            while True:
+                await asyncio.wait_for(rebalances.settled.wait(), _TAKE_OVER_SECONDS)
+                await self._work_shift(cluster, consumer, rebalances)
+
+    async def _work_shift(self, cluster: Cluster, consumer: AIOKafkaConsumer, rebalances: _Rebalances) -> None:
+        async with AsyncExitStack() as stack:
+            async with self.working, asyncio.timeout(_TAKE_OVER_SECONDS):
+                if not rebalances.settled.is_set():
+                    return
+                rebalance = rebalances.count
+                assignment = await self._claim(stack, cluster, consumer)
+                shift = await stack.enter_async_context(self._open_shift(assignment))
+            log.info("partitions assigned", extra={"partitions": [f"{t}-{p}" for t, p in assignment.claims]})
+            pulse = time.monotonic()
+            while True:
+                batches = await consumer.getmany(timeout_ms=1000 * shift.patience(), max_records=_FETCH_RECORDS)
+                async with self.working:
+                    if rebalances.count != rebalance:
+                        return
+                    await shift.step(
+                        {tp: Fetched(batches.get(tp, ()), await consumer.position(tp)) for tp in assignment.claims}
+                    )
+                # A consumer that has lost its broker looks just like one with nothing to read.
+                if time.monotonic() - pulse > _PULSE_SECONDS:
+                    await cluster.refresh()
+                    pulse, self._backoff = time.monotonic(), _FIRST_BACKOFF_SECONDS
+                self._health.progressed()
+
+    async def _claim(self, stack: AsyncExitStack, cluster: Cluster, consumer: AIOKafkaConsumer) -> Assignment:
+        await cluster.refresh()
+        claims = {}
+        for partition in sorted(consumer.assignment()):
+            writer = await stack.enter_async_context(take_over(self._settings, self._group, partition))
+            checkpoint = await cluster.checkpoint(self._group, partition)
+            start = max(checkpoint.offset if checkpoint else 0, await cluster.log_start(partition))
+            consumer.seek(partition, start)
+            claims[partition] = Claim(writer, checkpoint, start)
+        return Assignment(self._settings, Topics.of(self._settings), self._broker, cluster, consumer, claims)

@@ -1,0 +1,50 @@
+"""The shapes in which records enter and leave the services' logic, which itself does no I/O."""
+
+from typing import Literal, NamedTuple, Protocol
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Incoming(Protocol):
+    """A record as the broker stored it."""
+
+    @property
+    def offset(self) -> int: ...
+    @property
+    def timestamp(self) -> int: ...
+    @property
+    def value(self) -> bytes | None: ...
+
+
+class Outgoing(NamedTuple):
+    """A record to write. With no partition, its key chooses one."""
+
+    topic: str
+    key: str | None
+    value: bytes
+    partition: int | None = None
+
+
+class Checkpoint(NamedTuple):
+    """Where the next owner of a partition resumes, and what it must know there."""
+
+    offset: int
+    state: str = ""
+
+
+class Stored(BaseModel):
+    """An internal record: one line of JSON, then any attached document byte for byte.
+
+    Readers pass over fields they do not know, and stop at a version they do not know. Times are Kafka's milliseconds.
+    """
+
+    model_config = ConfigDict(hide_input_in_errors=True)
+
+    schema_version: Literal[1] = 1
+
+    def encode(self, attachment: bytes = b"") -> bytes:
+        return to_json(self) + b"\n" + attachment
+
+
+def to_json(model: BaseModel) -> bytes:
+    return model.__pydantic_serializer__.to_json(model)

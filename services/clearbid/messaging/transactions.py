@@ -1,0 +1,100 @@
+"""Exactly-once writing: a partition's output and its checkpoint commit together or not at all."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import asynccontextmanager, suppress
+from functools import lru_cache
+
+from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.partitioner import murmur2
+from aiokafka.producer.message_accumulator import BatchBuilder
+from aiokafka.record.default_records import DefaultRecordBatch
+from aiokafka.structs import OffsetAndMetadata
+
+from clearbid.messaging.records import Checkpoint, Outgoing
+from clearbid.messaging.settings import Settings, connection_options
+
+# aiokafka retries a commit for ever, so the deadline is ours.
+COMMIT_SECONDS = 30
+_STOP_SECONDS = 3
+_BATCH_BYTES = 256 * 1024
+
+
+class Writer:
+    """The only one who may write on behalf of one input partition."""
+
+    def __init__(self, producer: AIOKafkaProducer, group: str, source: TopicPartition) -> None:
+        self._producer = producer
+        self._group = group
+        self._source = source
+
+    async def commit(self, records: Sequence[Outgoing], checkpoint: Checkpoint) -> None:
+        """After an error the outcome is unknown: drop this writer, and the next one's checkpoint will tell."""
+        offsets = {self._source: OffsetAndMetadata(*checkpoint)}
+        async with asyncio.timeout(COMMIT_SECONDS):
+            routed = await self._route(records)
+            await self._producer.begin_transaction()
+            # aiokafka would commit in spite of a failed send, so each is awaited first.
+            await asyncio.gather(
+                *(self._send(target, queue) for target, queue in routed.items()),
+                self._producer.send_offsets_to_transaction(offsets, self._group),
+            )
+            await self._producer.commit_transaction()
+
+    async def _route(self, records: Sequence[Outgoing]) -> dict[tuple[str, int], list[Outgoing]]:
+        topics = {record.topic for record in records}
+        counts = {topic: len(await self._producer.partitions_for(topic)) for topic in topics}
+        routed = defaultdict(list)
+        for record in records:
+            partition = record.partition
+            if partition is None:
+                partition = partition_for(record.key or "", counts[record.topic])
+            routed[record.topic, partition].append(record)
+        return routed
+
+    async def _send(self, target: tuple[str, int], records: list[Outgoing]) -> None:
+        topic, partition = target
+        for batch in _batches(records):
+            await (await self._producer.send_batch(batch, topic, partition=partition))
+
+
+@asynccontextmanager
+async def take_over(settings: Settings, group: str, source: TopicPartition) -> AsyncIterator[Writer]:
+    """Fence the partition's earlier owners and settle their open transaction. Read the checkpoint only after this."""
+    producer = AIOKafkaProducer(
+        **connection_options(settings),
+        transactional_id=f"{group}.{source.topic.rpartition('.')[2]}.{source.partition}",
+        transaction_timeout_ms=COMMIT_SECONDS * 1000,
+        retry_backoff_ms=20,
+    )
+    try:
+        await producer.start()
+        yield Writer(producer, group, source)
+    finally:
+        # A fenced producer raises again as it stops, and one without a broker never finishes.
+        with suppress(Exception):
+            await asyncio.wait_for(producer.stop(), _STOP_SECONDS)
+        await producer.client.close()
+
+
+@lru_cache(maxsize=4096)
+def partition_for(key: str, partitions: int) -> int:
+    """The partition that Kafka's Java client gives this key."""
+    return int(murmur2(key.encode()) & 0x7FFFFFFF) % partitions
+
+
+def _batches(records: list[Outgoing]) -> Iterator[BatchBuilder]:
+    batch = None
+    for _, name, value, _ in records:
+        key = None if name is None else name.encode()
+        if batch is not None:
+            if batch.append(timestamp=None, key=key, value=value) is not None:
+                continue
+            yield batch
+        # The broker's size limit applies after compression, and gzip is the codec that every client reads.
+        codec = DefaultRecordBatch.CODEC_GZIP if len(value) > _BATCH_BYTES else DefaultRecordBatch.CODEC_NONE
+        batch = BatchBuilder(_BATCH_BYTES, codec, is_transactional=True)
+        batch.append(timestamp=None, key=key, value=value)
+    if batch is not None:
+        yield batch

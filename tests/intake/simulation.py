@@ -1,0 +1,111 @@
+"""Intake's desks on lists in place of Kafka, with a clock that the test sets."""
+
+import json
+from collections import defaultdict
+from typing import NamedTuple
+
+from clearbid.intake.bid_desk import BidDesk
+from clearbid.intake.command_desk import CommandDesk
+from clearbid.intake.decisions import read_decision
+from clearbid.intake.desk import Horizon
+from clearbid.intake.schedule import Schedule
+from clearbid.messaging.book import read_entry
+from clearbid.messaging.settings import Settings
+from clearbid.messaging.topics import Topics
+
+TOPICS = Topics.of(Settings())
+COMMANDS = "commands"
+
+
+class Record(NamedTuple):
+    offset: int
+    timestamp: int
+    value: bytes | None
+
+
+class Instance:
+    """One desk with a schedule of its own, as if each partition had its own process."""
+
+    def __init__(self, world, lane):
+        self._world, self._lane, self.schedule = world, lane, Schedule()
+        checkpoint = world.checkpoints.get(lane)
+        self._position = checkpoint.offset if checkpoint else 0
+        if lane == COMMANDS:
+            self._desk = CommandDesk(self.schedule, TOPICS, 1, checkpoint)
+        else:
+            self._desk = BidDesk(self.schedule, TOPICS, lane, checkpoint)
+        self._follow()
+
+    def step(self, most=None, commit=True):
+        world, logs = self._world, self._world.logs
+        records = logs[self._lane][self._position :][:most]
+        self._position += len(records)
+        self._desk.receive(records, self._position)
+        self._desk.see(Horizon(world.now, len(logs[COMMANDS]), [len(logs[lane]) for lane in range(world.partitions)]))
+        self._follow()
+        transaction = self._desk.work()
+        self.schedule.tidy()
+        if transaction and commit:
+            for record in transaction.records:
+                world.output[record.topic].append(record.value)
+            world.checkpoints[self._lane] = transaction.checkpoint
+        return transaction
+
+    def _follow(self):
+        for value in self._world.output[TOPICS.schedule][self.schedule.decisions :]:
+            self.schedule.apply(*read_decision(value))
+
+
+class World:
+    def __init__(self, partitions=2):
+        self.now, self.partitions = 0, partitions
+        self.logs, self.output, self.checkpoints, self.instances = defaultdict(list), defaultdict(list), {}, {}
+
+    @property
+    def lanes(self):
+        return [COMMANDS, *range(self.partitions)]
+
+    def instance(self, lane):
+        if lane not in self.instances:
+            self.instances[lane] = Instance(self, lane)
+        return self.instances[lane]
+
+    def store(self, time, lane, value):
+        self.now = max(self.now, time)
+        log = self.logs[lane]
+        log.append(Record(len(log), time, json.dumps(value).encode() if isinstance(value, dict) else value))
+        topic, partition = (TOPICS.commands, 0) if lane == COMMANDS else (TOPICS.bids, lane)
+        return {"topic": topic, "partition": partition, "offset": len(log) - 1}
+
+    def command(self, time, kind, auction_id="a", **fields):
+        return self.store(time, COMMANDS, {"type": kind, "auction_id": auction_id, **fields})
+
+    def open(self, time, auction_id="a", **fields):
+        terms = {"items": {"beam": {"quantity": 1}}, "round_seconds": 1} | fields
+        return self.command(time, "open_auction", auction_id, **terms)
+
+    def bid(self, time, auction_id="a", lane=0, **fields):
+        bid = {"auction_id": auction_id, "bidder_id": "acme", "curves": {"beam": [{"start": 1, "unit_price": 1}]}}
+        return self.store(time, lane, bid | fields)
+
+    def run(self, until=0):
+        """Let the clock pass everything stored, and every desk finish."""
+        self.now = max(self.now + 1, until)
+        while sum(bool(self.instance(lane).step()) for lane in self.lanes):
+            pass
+
+    def events(self, topic):
+        return [json.loads(value) for value in self.output[topic]]
+
+    def book(self):
+        return [read_entry(value)[0] for value in self.output[TOPICS.book]]
+
+    def receipt(self, source):
+        [receipt] = [receipt for receipt in self.events(TOPICS.receipts) if receipt["source"] == source]
+        return receipt
+
+    def verdicts(self, *sources):
+        """For each record, its round if it was accepted and its reason code if not."""
+        self.run()
+        receipts = map(self.receipt, sources)
+        return [receipt["reason"]["code"] if receipt["reason"] else receipt["round"] for receipt in receipts]

@@ -1,0 +1,76 @@
+"""The commit that both services rely on, against the real broker."""
+
+import random
+
+import pytest
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import KafkaError, MessageSizeTooLargeError
+
+from clearbid.messaging.cluster import connect
+from clearbid.messaging.records import Checkpoint, Outgoing
+from clearbid.messaging.settings import connection_options
+from clearbid.messaging.topics import Topics, ensure_topics
+from clearbid.messaging.transactions import take_over
+from tests.streaming.harness import fresh_settings
+
+
+class Lane:
+    def __init__(self, settings):
+        self.settings, self.topics = settings, Topics.of(settings)
+        self.group, self.source = f"{settings.topic_prefix}.test", TopicPartition(self.topics.bids, 0)
+
+    def take_over(self):
+        return take_over(self.settings, self.group, self.source)
+
+    def records(self, *values):
+        return [Outgoing(self.topics.receipts, "key", value) for value in values]
+
+    async def committed(self):
+        """The values that a consumer can read, and the checkpoint."""
+        output, values = TopicPartition(self.topics.receipts, 0), []
+        consumer = AIOKafkaConsumer(
+            **connection_options(self.settings), isolation_level="read_committed", auto_offset_reset="earliest"
+        )
+        # As for a real successor, taking over settles whatever transaction is in flight.
+        async with self.take_over(), consumer, connect(self.settings) as cluster:
+            consumer.assign([output])
+            end = (await consumer.end_offsets([output]))[output]
+            while await consumer.position(output) < end:
+                values += [record.value for record in (await consumer.getmany(timeout_ms=20)).get(output, [])]
+            return values, await cluster.checkpoint(self.group, self.source)
+
+
+@pytest.fixture
+async def lane(bootstrap_servers):
+    settings = fresh_settings(bootstrap_servers, partitions=1)
+    await ensure_topics(settings)
+    return Lane(settings)
+
+
+async def test_records_and_checkpoint_commit_together_and_in_order(lane):
+    values = [b"%d" % number * 100 for number in range(5000)]
+    async with lane.take_over() as writer:
+        await writer.commit(lane.records(*values), Checkpoint(7, "state"))
+
+    assert await lane.committed() == (values, Checkpoint(7, "state"))
+
+
+async def test_a_failed_send_commits_nothing(lane):
+    too_large = Outgoing(lane.topics.clock, None, random.Random(1).randbytes(2_000_000))
+    async with lane.take_over() as writer:
+        await writer.commit(lane.records(b"kept"), Checkpoint(1))
+        with pytest.raises(MessageSizeTooLargeError):
+            await writer.commit([*lane.records(b"dropped"), too_large], Checkpoint(2))
+
+    assert await lane.committed() == ([b"kept"], Checkpoint(1))
+
+
+async def test_a_successor_fences_the_earlier_owner(lane):
+    async with lane.take_over() as zombie:
+        await zombie.commit(lane.records(b"before"), Checkpoint(1))
+        async with lane.take_over() as successor:
+            with pytest.raises(KafkaError):
+                await zombie.commit(lane.records(b"zombie"), Checkpoint(9))
+            await successor.commit(lane.records(b"after"), Checkpoint(2))
+
+    assert await lane.committed() == ([b"before", b"after"], Checkpoint(2))
