@@ -159,7 +159,8 @@ class Loop:
         )
         async with connect(self._settings) as cluster, membership as consumer:
             while True:
-                await asyncio.wait_for(rebalances.settled.wait(), _TAKE_OVER_SECONDS)
+                async with asyncio.timeout(_TAKE_OVER_SECONDS):
+                    await rebalances.settled.wait()
                 await self._work_shift(cluster, consumer, rebalances)
 
     async def _work_shift(self, cluster: Cluster, consumer: AIOKafkaConsumer, rebalances: _Rebalances) -> None:
@@ -173,7 +174,12 @@ class Loop:
             log.info("partitions assigned", extra={"partitions": [f"{t}-{p}" for t, p in assignment.claims]})
             pulse = time.monotonic()
             while True:
-                batches = await consumer.getmany(timeout_ms=1000 * shift.patience(), max_records=_FETCH_RECORDS)
+                try:
+                    batches = await consumer.getmany(timeout_ms=1000 * shift.patience(), max_records=_FETCH_RECORDS)
+                except KafkaError:
+                    # A poll that outlasts a rebalance finds partitions that have no position yet.
+                    if rebalances.count == rebalance:
+                        raise
                 async with self.working:
                     if rebalances.count != rebalance:
                         return

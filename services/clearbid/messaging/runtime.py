@@ -81,8 +81,9 @@ async def _until_signalled(work: asyncio.Task[None], working: asyncio.Lock) -> N
             await asyncio.wait_for(working.acquire(), _FINISH_SECONDS)
             working.release()
     finally:
-        work.cancel()
-        await asyncio.wait([work])
+        # aiokafka swallows a cancellation that reaches it while a client is closing.
+        while work.cancel():
+            await asyncio.wait([work], timeout=2 * _FINISH_SECONDS)
         for number in (signal.SIGTERM, signal.SIGINT):
             events.remove_signal_handler(number)
     if not work.cancelled():

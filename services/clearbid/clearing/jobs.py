@@ -1,0 +1,70 @@
+"""What passes between the clearing service and its workers."""
+
+import pickle
+import struct
+from typing import NamedTuple
+
+from clearbid.market.events import BidderAward, RoundCleared
+from clearbid.market.results import Allocation, Award, ItemResult, Status, Summary
+from clearbid.market.rounds import Terms
+from clearbid.messaging.records import to_json
+
+FRAME_LENGTH = struct.Struct(">Q")
+
+
+class LiveBid(NamedTuple):
+    bid_id: str | None
+    document: bytes
+
+
+class Job(NamedTuple):
+    """A whole round. Its documents stay unparsed until a worker has them, which keeps the event loop free."""
+
+    auction_id: str
+    round: int
+    terms: bytes
+    time_limit_seconds: float
+    bids: dict[str, LiveBid]
+
+
+class Outcome(NamedTuple):
+    """A round's result, as the values to publish: the awards, then the summary."""
+
+    status: Status
+    solve_seconds: float
+    events: list[bytes]
+
+
+class Crash(NamedTuple):
+    """Why a worker gave no outcome, in words that hold nothing from a bid."""
+
+    cause: str
+    traceback: str = ""
+
+
+def frame(message: Job | Outcome | Crash | None) -> bytes:
+    data = pickle.dumps(message)
+    return FRAME_LENGTH.pack(len(data)) + data
+
+
+def outcome_of(job: Job, allocation: Allocation) -> Outcome:
+    where = {"auction_id": job.auction_id, "round": job.round}
+    events = [
+        to_json(BidderAward.model_validate(dict(award) | where | {"bid_id": job.bids[award.bidder_id].bid_id}))
+        for award in allocation.awards
+    ]
+    summary = {name: getattr(allocation, name) for name in Summary.model_fields}
+    events.append(to_json(RoundCleared.model_validate(summary | where | {"bidders": len(allocation.awards)})))
+    return Outcome(allocation.status, allocation.solve_seconds, events)
+
+
+def failure_of(job: Job, reason: str) -> Outcome:
+    """The result of a round that could not be solved: nobody wins."""
+    items = Terms.model_validate_json(job.terms).items
+    allocation = Allocation(
+        status="failed",
+        reason=reason,
+        items={name: ItemResult(quantity=item.quantity, traded=0) for name, item in items.items()},
+        awards=[Award(bidder_id=bidder_id) for bidder_id in sorted(job.bids)],
+    )
+    return outcome_of(job, allocation)

@@ -1,0 +1,49 @@
+import json
+import sys
+from pathlib import Path
+
+import pytest
+from prometheus_client import CollectorRegistry
+
+from clearbid.clearing.jobs import Job, LiveBid
+from clearbid.clearing.observe import Observer
+from clearbid.clearing.pool import Pool
+from clearbid.errors import ClearbidError
+from tests.streaming.harness import bid
+
+SCRIPTED = [sys.executable, str(Path(__file__).with_name("scripted_worker.py"))]
+
+
+def job(auction_id, time_limit=60):
+    bids = {"acme": LiveBid("q-1", json.dumps(bid("any", "acme", 3)).encode())}
+    return Job(auction_id, 1, b'{"items": {"beam": {"quantity": 10}}}', time_limit, bids)
+
+
+async def test_a_crashed_worker_is_replaced_and_its_round_tried_again(tmp_path):
+    registry = CollectorRegistry()
+    async with Pool(1, Observer(registry), SCRIPTED) as pool:
+        outcome = await pool.solve(job(f"once:{tmp_path / 'crashed'}"))
+
+    award, summary = map(json.loads, outcome.events)
+    assert (award["bid_id"], award["price"], summary["status"]) == ("q-1", "30", "optimal")
+    assert registry.get_sample_value("clearbid_worker_restarts_total") == 1
+
+
+@pytest.mark.parametrize(
+    ("behaviour", "time_limit", "cause"),
+    [("crash", 60, "crashed"), ("raise", 60, "raised ValueError"), ("hang", 0.1, "overran its time limit")],
+)
+async def test_a_round_that_keeps_failing_ends_as_failed(behaviour, time_limit, cause, caplog):
+    async with Pool(1, Observer(CollectorRegistry()), SCRIPTED, grace_seconds=0) as pool:
+        outcome = await pool.solve(job(behaviour, time_limit))
+
+    award, summary = map(json.loads, outcome.events)
+    assert (award["won"], award["price"], summary["status"]) == (False, "0", "failed")
+    assert summary["reason"].endswith(cause)
+    assert "unit_price" not in str([(record.cause, record.traceback) for record in caplog.records])
+
+
+async def test_a_worker_that_cannot_start_stops_the_service():
+    with pytest.raises(ClearbidError, match="could not start"):
+        async with Pool(2, Observer(CollectorRegistry()), [sys.executable, "-c", "pass"]):
+            pass

@@ -1,0 +1,145 @@
+"""Restarts, crashes, lag and scaling. Leaving `own_market` checks that no event was committed twice."""
+
+import asyncio
+import itertools
+import signal
+
+from aiokafka.admin import AIOKafkaAdminClient, NewPartitions
+
+from clearbid.messaging.settings import connection_options
+from tests.streaming.harness import bid, opening, until
+
+
+class Traffic:
+    """Bids on every partition, for as long as the block lasts."""
+
+    def __init__(self, market, auction_id):
+        self._market, self._auction_id, self._stored, self._over = market, auction_id, [], False
+
+    async def __aenter__(self):
+        self._task = asyncio.create_task(self._run())
+        return self
+
+    async def __aexit__(self, *_):
+        self._over = True
+        await self._task
+
+    async def _run(self):
+        for number in itertools.takewhile(lambda _: not self._over, range(20_000)):
+            record = bid(self._auction_id, f"b{number}", 1 + number)
+            self._stored.append(await self._market.send(self._market.topics.bids, record))
+            await asyncio.sleep(0.02)
+
+    async def flowing(self):
+        """Wait until bids sent from now on get receipts."""
+        count = len(self._stored)
+        await until(lambda: len(self._stored) > count + 10)
+        for stored in self._stored[count : count + 10]:
+            await self._market.receipt(stored)
+
+    async def receipts(self):
+        """Each bid's stamp and receipt."""
+        return [(stored.timestamp, await self._market.receipt(stored)) for stored in self._stored]
+
+
+async def test_both_services_restart_in_mid_round_cleanly_and_after_sigkill(own_market, start):
+    market, services = own_market, [start("intake"), start("clearing")]
+    await market.open("steel")
+    async with Traffic(market, "steel") as traffic:
+        for number, code in ((signal.SIGTERM, 0), (signal.SIGKILL, -signal.SIGKILL)):
+            await asyncio.gather(*(service.ready() for service in services))
+            await traffic.flowing()
+            # A result makes clearing commit a checkpoint while the long round is still open.
+            await market.open(f"brief-{number}")
+            await market.close(f"brief-{number}")
+            assert await asyncio.gather(*(service.stop(number) for service in services)) == [code, code]
+            services = [start("intake"), start("clearing")]
+        await traffic.flowing()
+    receipts = [receipt for _, receipt in await traffic.receipts()]
+
+    summary, awards = await market.close("steel")
+
+    assert summary["total"] == "10"
+    assert awards.keys() == {receipt["bidder_id"] for receipt in receipts}
+
+
+async def test_intake_that_was_down_across_deadlines_judges_by_the_brokers_stamps(own_market, start):
+    market = own_market
+    early = await market.send(market.topics.bids, bid("missed", "early", 1))
+    await asyncio.sleep(0.01)
+    opened = await market.send(market.topics.commands, opening("missed", round_seconds=0.25, rounds=3))
+    async with Traffic(market, "missed") as traffic:
+        await asyncio.sleep(1)
+
+    start("intake"), start("clearing")
+
+    assert (await market.receipt(early))["reason"]["code"] == "unknown_auction"
+    due = {receipt["bidder_id"]: 1 + (time - opened.timestamp) // 250 for time, receipt in await traffic.receipts()}
+    for number in (1, 2, 3):
+        _, awards = await market.result("missed", number)
+        assert awards.keys() == {bidder for bidder, due_in in due.items() if due_in == number}
+    assert {event["bidder_id"] for event in market.seen("receipt", "missed", status="rejected")} == {
+        "early",
+        *(bidder for bidder, due_in in due.items() if due_in > 3),
+    }
+
+
+async def test_two_of_each_service_share_the_work_and_a_frozen_intake_is_fenced(own_market, start):
+    market = own_market
+    intakes, clearings = [start("intake"), start("intake")], [start("clearing"), start("clearing")]
+    await until(lambda: all(service.partitions for service in intakes + clearings))
+    await until(lambda: sum(len(service.partitions) for service in intakes) == 4)
+    opened = await market.send(market.topics.commands, opening("busy", round_seconds=0.5, rounds=None))
+    zombie, survivor = sorted(intakes, key=lambda service: f"{market.topics.commands}-0" not in service.partitions)
+    async with Traffic(market, "busy") as traffic:
+        await traffic.flowing()
+        zombie.process.send_signal(signal.SIGSTOP)
+        await until(lambda: len(survivor.partitions) == 4)
+        await traffic.flowing()
+        zombie.process.send_signal(signal.SIGCONT)
+        await until(lambda: len(survivor.partitions) == 2)
+        assert await clearings[0].stop(signal.SIGINT) == 0
+        await traffic.flowing()
+
+    receipts = await traffic.receipts()
+
+    assert [service.metric("clearbid_interruptions_total") for service in (survivor, clearings[1])] == [0, 0]
+    assert all(receipt["round"] == 1 + (time - opened.timestamp) // 500 for time, receipt in receipts)
+    for number in range(1, receipts[-1][1]["round"] + 1):
+        _, awards = await market.result("busy", number)
+        assert awards.keys() == {receipt["bidder_id"] for _, receipt in receipts if receipt["round"] == number}
+
+
+async def test_rounds_that_finish_out_of_order_are_published_once_across_a_restart(own_market, start):
+    market, _, clearing = own_market, start("intake"), await start("clearing", workers=2).ready()
+    clearing.freeze_worker()
+    await market.open("relay", rounds=4, time_limit_seconds=600)
+    for number in range(1, 5):
+        await market.bid("relay", "acme", number)
+        await market.command("close_round", "relay")
+    await market.result("relay", 4)
+    await until(lambda: len(market.seen("round_cleared", "relay")) == 3)
+
+    assert await clearing.stop() == 0
+    start("clearing")
+
+    assert [(await market.result("relay", number))[0]["total"] for number in range(1, 5)] == ["10", "20", "30", "40"]
+    assert [event["round"] for event in market.seen("round_cleared", "relay")] != [1, 2, 3, 4]
+
+
+async def test_a_partition_added_in_mid_round_counts(own_market, start):
+    market, _, _ = own_market, start("intake"), start("clearing")
+    await market.open("grown", rounds=2)
+    await market.close("grown")
+    admin = AIOKafkaAdminClient(**connection_options(market.settings))
+    await admin.start()
+    await admin.create_partitions({market.topics.bids: NewPartitions(4)})
+    await admin.close()
+    while len(await market.producer.partitions_for(market.topics.bids)) < 4:
+        await market.producer.client.force_metadata_update()
+
+    await market.send(market.topics.bids, bid("grown", "newcomer", 2), partition=3)
+    await asyncio.sleep(0.01)
+    summary, awards = await market.close("grown")
+
+    assert (summary["round"], summary["total"], list(awards)) == (2, "20", ["newcomer"])
