@@ -59,7 +59,7 @@ class _Lane:
         self._tasks: set[asyncio.Task[None]] = set()
         self._finished: list[tuple[Closing, Outcome | None]] = []
         self._publishing = asyncio.Lock()
-        self._error: Exception | None = None
+        self._error: BaseException | None = None
 
     def step(self, fetched: Fetched) -> None:
         if self._error:
@@ -90,7 +90,8 @@ class _Lane:
             async with self._publishing:
                 if self._finished and not self._error:
                     await self._publish()
-        except Exception as error:
+        except (Exception, asyncio.CancelledError) as error:
+            # Whatever cut this short, no later commit may move the checkpoint past a result that was not published.
             self._error = self._error or error
 
     async def _publish(self) -> None:

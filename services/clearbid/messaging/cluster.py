@@ -10,6 +10,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaConnectionError, LeaderNotAvailableError, for_code
 from aiokafka.protocol.offset import OffsetRequest
 
+from clearbid.messaging.closing import close_quietly
 from clearbid.messaging.records import Checkpoint
 from clearbid.messaging.settings import Settings, connection_options
 from clearbid.messaging.topics import Topics
@@ -76,5 +77,4 @@ async def connect(settings: Settings) -> AsyncIterator[Cluster]:
         await client.set_topics([topics.commands, topics.bids, topics.schedule, topics.book])
         yield Cluster(client, admin)
     finally:
-        await client.close()
-        await admin.close()
+        await close_quietly(client.close, admin.close)

@@ -18,4 +18,6 @@ def log_as_json(service: str, level: str) -> None:
     # The level is for our own lines only: at debug, aiokafka prints records, and with them prices.
     logging.basicConfig(handlers=[handler], level=logging.ERROR, force=True)
     logging.getLogger("clearbid").setLevel(level.upper())
+    # Without a broker aiokafka reports every retry, dozens a second; the loop says the same once for each back-off.
+    logging.getLogger("aiokafka").setLevel(logging.WARNING if level == "debug" else logging.CRITICAL)
     logging.captureWarnings(True)

@@ -8,7 +8,7 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -18,6 +18,7 @@ from faststream import AckPolicy
 from faststream.kafka import KafkaBroker
 
 from clearbid.errors import ClearbidError
+from clearbid.messaging.closing import close_quietly
 from clearbid.messaging.cluster import Cluster, connect
 from clearbid.messaging.health import Health
 from clearbid.messaging.records import Checkpoint, Incoming
@@ -27,7 +28,6 @@ from clearbid.messaging.transactions import Writer, take_over
 
 _FETCH_RECORDS = 10_000
 _TAKE_OVER_SECONDS = 120
-_STOP_SECONDS = 5
 _PULSE_SECONDS = 1
 _FIRST_BACKOFF_SECONDS, _LONGEST_BACKOFF_SECONDS = 0.1, 5.0
 
@@ -92,8 +92,9 @@ async def subscribe(broker: KafkaBroker, *topics: str, **options: Any) -> AsyncI
         await subscriber.start()
         yield subscriber.consumer
     finally:
-        with suppress(Exception):
-            await asyncio.wait_for(subscriber.stop(), _STOP_SECONDS)
+        # A consumer that is stopped between two retries of a fetch leaves its connections open.
+        if consumer := subscriber.consumer:
+            await close_quietly(subscriber.stop, consumer._client.close)
 
 
 class _Rebalances(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -137,7 +138,10 @@ class Loop:
                 await self._take_part()
             except ClearbidError:
                 raise
-            except Exception as error:
+            except (Exception, asyncio.CancelledError) as error:
+                # A cancellation that nobody asked of this task has leaked from one of aiokafka's.
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise asyncio.CancelledError from error
                 self._health.interrupted()
                 expected = isinstance(error, KafkaError | OSError)
                 log.warning("work interrupted; resuming", extra={"error": repr(error)}, exc_info=not expected)

@@ -16,6 +16,7 @@ from faststream.kafka import KafkaBroker
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
 
 from clearbid.errors import ClearbidError
+from clearbid.messaging.closing import close_quietly
 from clearbid.messaging.header_names import tolerate_any_header_name
 from clearbid.messaging.health import Health, routes
 from clearbid.messaging.logs import log_as_json
@@ -55,8 +56,7 @@ async def serve(service: Service, settings: Settings) -> None:
         with _listen(
             settings.http_host, service.default_port if settings.http_port is None else settings.http_port
         ) as listener:
-            with _silenced("aiokafka"):
-                await ensure_topics(settings)
+            await ensure_topics(settings)
             async with _running(app, listener), service.resources:
                 announcement = asyncio.create_task(_announce(service.name, listener, health))
                 try:
@@ -81,7 +81,7 @@ async def _until_signalled(work: asyncio.Task[None], working: asyncio.Lock) -> N
             await asyncio.wait_for(working.acquire(), _FINISH_SECONDS)
             working.release()
     finally:
-        # aiokafka swallows a cancellation that reaches it while a client is closing.
+        # aiokafka can swallow a cancellation.
         while work.cancel():
             await asyncio.wait([work], timeout=2 * _FINISH_SECONDS)
         for number in (signal.SIGTERM, signal.SIGINT):
@@ -106,15 +106,6 @@ def _listen(host: str, port: int) -> socket.socket:
         ) from error
 
 
-@contextmanager
-def _silenced(logger: str) -> Iterator[None]:
-    logging.getLogger(logger).setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logging.getLogger(logger).setLevel(logging.NOTSET)
-
-
 class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[Any]:
@@ -131,7 +122,6 @@ async def _running(app: AsgiFastStream, listener: socket.socket) -> AsyncIterato
         await app.start()
         yield
     finally:
-        with suppress(TimeoutError):
-            await asyncio.wait_for(app.stop(), _FINISH_SECONDS)
+        await close_quietly(app.stop)
         server.should_exit = True
         await serving

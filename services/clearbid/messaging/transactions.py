@@ -3,7 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator, Sequence
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from functools import lru_cache
 
 from aiokafka import AIOKafkaProducer, TopicPartition
@@ -12,12 +12,12 @@ from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.record.default_records import DefaultRecordBatch
 from aiokafka.structs import OffsetAndMetadata
 
+from clearbid.messaging.closing import close_quietly
 from clearbid.messaging.records import Checkpoint, Outgoing
 from clearbid.messaging.settings import Settings, connection_options
 
 # aiokafka retries a commit for ever, so the deadline is ours.
 COMMIT_SECONDS = 30
-_STOP_SECONDS = 3
 _BATCH_BYTES = 256 * 1024
 
 
@@ -72,10 +72,7 @@ async def take_over(settings: Settings, group: str, source: TopicPartition) -> A
         await producer.start()
         yield Writer(producer, group, source)
     finally:
-        # A fenced producer raises again as it stops, and one without a broker never finishes.
-        with suppress(Exception):
-            await asyncio.wait_for(producer.stop(), _STOP_SECONDS)
-        await producer.client.close()
+        await close_quietly(producer.stop, producer.client.close)
 
 
 @lru_cache(maxsize=4096)
