@@ -1,0 +1,85 @@
+"""The default method: split the round into independent parts, and give each to the search that suits its shape."""
+
+import math
+
+import numpy as np
+
+from clearbid.solver.box_search import BoxSearch
+from clearbid.solver.flatten import FlatRound
+from clearbid.solver.item_search import search_item
+from clearbid.solver.kernels.expand import cost_range, expand, label_components, missing_units
+from clearbid.solver.kernels.layout import AT_LEAST, AT_MOST, Ints, Problem
+from clearbid.solver.library.plain_model import plain_model
+from clearbid.solver.library.session import consult_library
+from clearbid.solver.package_search import search_packages
+from clearbid.solver.progress import Progress, Steps
+from clearbid.solver.schedule import Schedule
+
+
+def solve_auto(flat: FlatRound, deadline: float) -> Progress:
+    item_labels, group_labels = label_components(flat.arrays)
+    groups_by_label = _by_label(group_labels)
+    schedule, searches = Schedule(deadline), []
+    for label, items in _by_label(item_labels).items():
+        if label in groups_by_label:
+            progress = Progress()
+            searches.append((_search_part(flat, groups_by_label[label], items, progress, schedule), progress))
+        elif flat.arrays.sense != AT_MOST and flat.arrays.demand[label]:
+            return Progress(bound=math.inf)
+    schedule.run(searches)
+    return _combine([progress for _, progress in searches])
+
+
+def shortfall(flat: FlatRound) -> dict[str, int]:
+    """By item, the units that are missing even if every bidder trades all that it can of that item."""
+    groups, items = np.arange(len(flat.arrays.first_curve) - 1), np.arange(len(flat.items))
+    missing = missing_units(expand(flat.arrays._replace(sense=AT_LEAST), groups, items))
+    return {name: units for name, units in zip(flat.items, missing.tolist(), strict=True) if units}
+
+
+def _search_part(flat: FlatRound, groups: Ints, items: Ints, progress: Progress, schedule: Schedule) -> Steps:
+    problem = expand(flat.arrays, groups, items)
+    if not flat.exploded_groups or not np.isin(groups, flat.exploded_groups).any():
+        yield from _search(problem, progress, schedule)
+        return
+    # The boxes of an exploded bid only bound it. The library gets the rules themselves.
+    relaxed = Progress()
+    next(_search(problem, relaxed, schedule), None)
+    progress.prove(relaxed.bound)
+    yield
+    yield from consult_library(plain_model(flat, groups, items, schedule.deadline), progress, schedule)
+
+
+def _search(problem: Problem, progress: Progress, schedule: Schedule) -> Steps:
+    has_packages = len(problem.first_entry) > len(problem.demand) + 1
+    if len(problem.demand) == 1 and not has_packages and (yield from search_item(problem, progress, schedule.deadline)):
+        return
+    if problem.sense != AT_MOST and missing_units(problem).any():
+        progress.prove(math.inf)
+        return
+    floor, ceiling = cost_range(problem)
+    progress.prove(floor)
+    if problem.sense == AT_MOST:
+        progress.offer(0.0, progress.curves[:0], progress.quantities[:0])
+    if has_packages or len(problem.demand) == 1:
+        yield from search_packages(problem, progress, ceiling, schedule)
+    else:
+        yield from BoxSearch(problem, progress, ceiling, schedule.deadline).steps()
+
+
+def _by_label(labels: Ints) -> dict[int, Ints]:
+    if not labels.any():
+        return {0: np.arange(len(labels))} if len(labels) else {}
+    order = np.argsort(labels, kind="stable")
+    distinct, firsts = np.unique(labels[order], return_index=True)
+    return dict(zip(distinct.tolist(), np.split(order, firsts[1:]), strict=True))
+
+
+def _combine(parts: list[Progress]) -> Progress:
+    if any(part.bound == math.inf for part in parts):
+        return Progress(bound=math.inf)
+    whole = Progress(bound=math.fsum(part.bound for part in parts))
+    whole.cost = math.fsum(part.cost for part in parts)
+    whole.curves = np.concatenate([whole.curves, *(part.curves for part in parts)])
+    whole.quantities = np.concatenate([whole.quantities, *(part.quantities for part in parts)])
+    return whole

@@ -1,0 +1,141 @@
+"""Turns a bid's rules and exclusive groups into boxes: sets of segment choices that share one factor.
+
+A box is one integer. Each curve has a field in it: a bit for every segment number from 0, then a spare bit, into which
+an addition carries unless the field is empty. So a few integer operations intersect two boxes.
+"""
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+from clearbid.market.bids import Bid, Rule
+from clearbid.market.values import ONE
+
+Box = tuple[int, Decimal]
+
+# Past these a bid counts as exploded. They keep one bid's boxes to a few hundredths of a second and a few megabytes.
+_SPARE_BOXES = 2_000
+_SPARE_STEPS = 50_000
+_MOST_BITS = 4_000_000
+
+_OTHERWISE = Rule(when={}, factor=ONE)
+
+
+class Exploded(Exception):
+    """The bid needs too many boxes."""
+
+
+class Fields:
+    """Where the named curves of one bid lie in its boxes."""
+
+    def __init__(self, bid: Bid, names: Sequence[str]) -> None:
+        self.rest: dict[str, int] = {}
+        self.mask: dict[str, int] = {}
+        self.everything = self.carries = self.nothing = self.bits = 0
+        for name in names:
+            rest = self.rest[name] = 1 << self.bits
+            carry = rest << len(bid.curves[name]) + 1
+            self.mask[name] = carry - rest
+            self.everything |= carry - rest
+            self.carries |= carry
+            self.nothing |= rest
+            self.bits = carry.bit_length()
+
+    def is_empty(self, box: int) -> bool:
+        return (box + self.everything) & self.carries != self.carries
+
+
+def boxes_of(bid: Bid, fields: Fields, groups: Sequence[Sequence[str]], sign: int) -> list[Box]:
+    """Boxes that hold exactly the allowed choices, where the cheapest box that holds a choice has its true factor."""
+    room = min(_SPARE_BOXES + 2 * len(bid.correlation), _MOST_BITS // fields.bits)
+    boxes = _apply_rules(bid, fields, sign, room)
+    if len(groups) * len(boxes) > _SPARE_STEPS:
+        raise Exploded
+    steps = _SPARE_STEPS
+    for group in groups:
+        split: list[Box] = []
+        for box, factor in boxes:
+            split += [(part, factor) for part in _at_most_one(fields, box, group)]
+            steps -= len(group)
+            if len(split) > room or steps < 0:
+                raise Exploded
+        boxes = split
+    nothing = fields.nothing
+    if not any(box & nothing == nothing for box, _ in boxes):
+        boxes.append((nothing, ONE))
+    return boxes
+
+
+def relaxed_boxes(bid: Bid, fields: Fields) -> list[Box]:
+    """Boxes that allow everything at the extreme factors. No true choice is cheaper, so they give a bound."""
+    factors = [ONE, *(rule.factor for rule in bid.correlation if rule.factor is not None)]
+    return [(fields.everything, factor) for factor in sorted({min(factors), max(factors)})]
+
+
+def _apply_rules(bid: Bid, fields: Fields, sign: int, room: int) -> list[Box]:
+    """Each rule's box, less the earlier rules that hide it.
+
+    Where no price is negative, an earlier rule with a better factor need not be cut out: its own box wins there anyway.
+    """
+    may_overlap = all(s.unit_price >= 0 and s.fixed_price >= 0 for name in fields.rest for s in bid.curves[name])
+    boxes: list[Box] = []
+    earlier: list[tuple[int, Rule]] = []
+    # Sets of rules, as bits: those that name each curve, and those that match each segment.
+    naming = dict.fromkeys(fields.rest, 0)
+    matching: dict[int, int] = {}
+    steps = _SPARE_STEPS + 50 * len(bid.correlation)
+    for index, rule in enumerate((*bid.correlation, _OTHERWISE)):
+        this_rule, whole = 1 << index, fields.everything
+        overlapping = this_rule - 1
+        for name, numbers in rule.when.items():
+            rest, chosen, rivals = fields.rest[name], 0, ~naming[name]
+            place = rest.bit_length()
+            for number in numbers:
+                chosen |= rest << number
+                rivals |= (rules := matching.get(place + number, 0))
+                matching[place + number] = rules | this_rule
+            whole ^= fields.mask[name] ^ chosen
+            overlapping &= rivals
+            naming[name] |= this_rule
+        earlier.append((whole, rule))
+        factor = rule.factor
+        if factor is None or fields.is_empty(whole):
+            continue
+        pieces = [whole]
+        while overlapping and pieces:
+            lowest = overlapping & -overlapping
+            overlapping ^= lowest
+            hiding_box, hiding = earlier[lowest.bit_length() - 1]
+            other = hiding.factor
+            steps -= len(pieces)
+            if other is None or not (other == factor or (may_overlap and (other < factor) == (sign > 0))):
+                pieces = _subtract(fields, pieces, hiding_box, hiding)
+            if steps < 0 or len(pieces) > room:
+                raise Exploded
+        for piece in pieces:
+            boxes.append((piece, factor))
+        if len(boxes) > room:
+            raise Exploded
+    return boxes
+
+
+def _subtract(fields: Fields, pieces: list[int], box: int, rule: Rule) -> list[int]:
+    left = []
+    for piece in pieces:
+        if fields.is_empty(piece & box):
+            left.append(piece)
+            continue
+        for name in rule.when:
+            outside = piece & fields.mask[name] & ~box
+            if outside:
+                left.append(piece & ~fields.mask[name] | outside)
+                piece ^= outside
+    return left
+
+
+def _at_most_one(fields: Fields, box: int, group: Sequence[str]) -> list[int]:
+    trades = [part for name in group if (part := box & (fields.mask[name] ^ fields.rest[name]))]
+    if len(trades) < 2:
+        return [box]
+    resting = box ^ sum(trades)
+    alone = [resting & ~fields.mask[name] | box & (fields.mask[name] ^ fields.rest[name]) for name in group]
+    return [part for part in (resting, *alone) if not fields.is_empty(part)]

@@ -1,0 +1,1 @@
+"""The compiled hot loops. They see arrays only, and always minimise cost."""

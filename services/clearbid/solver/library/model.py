@@ -1,0 +1,106 @@
+"""A mixed-integer model in the form that the library takes, and how far its answers can be trusted."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from clearbid.solver.kernels.layout import AT_LEAST, AT_MOST, Floats, Ints
+
+Terms = list[tuple[int, float]]
+
+# The library takes anything within 1e-6 of a whole number for whole, and reduced costs within 1e-7 for zero.
+# Past these sizes that can hide a unit or a better price, and its word is no proof.
+_LARGEST_COEFFICIENT = 1e5
+_LARGEST_DEMAND = 1e9
+_COST_SPREAD = 2.0**30
+_COMFORTABLE_COST = 2.0**7
+
+
+@dataclass(frozen=True)
+class Model:
+    """Minimise cost over whole columns from 0 to `upper`, under ranged rows. A column trades `units` of a curve."""
+
+    cost: Floats
+    upper: Floats
+    curve: Ints
+    units: Ints
+    row_low: Floats
+    row_high: Floats
+    first_term: Ints
+    term_column: Ints
+    term_weight: Floats
+
+    @cached_property
+    def _cost_range(self) -> tuple[float, float]:
+        sizes = np.abs(self.cost[self.cost != 0])
+        return (float(sizes.min()), float(sizes.max())) if len(sizes) else (1.0, 1.0)
+
+    @property
+    def cost_scale(self) -> float:
+        """A power of two that lifts the costs clear of the library's absolute tolerances."""
+        smallest, largest = self._cost_range
+        return 2.0 ** math.floor(math.log2(min(max(1.0, 2 * _COMFORTABLE_COST / smallest), _COST_SPREAD / largest)))
+
+    @property
+    def is_well_scaled(self) -> bool:
+        smallest, largest = self._cost_range
+        sides = np.abs(np.concatenate([self.row_low, self.row_high]))
+        return bool(
+            largest <= _COST_SPREAD * smallest
+            and np.abs(self.term_weight).max(initial=0) <= _LARGEST_COEFFICIENT
+            and sides[sides < math.inf].max(initial=0) <= _LARGEST_DEMAND
+        )
+
+    def allows(self, values: Floats) -> bool:
+        rows = np.repeat(np.arange(len(self.row_low)), np.diff(self.first_term))
+        activity = np.bincount(rows, self.term_weight * values[self.term_column], len(self.row_low))
+        within_rows = (self.row_low <= activity) & (activity <= self.row_high)
+        return bool(within_rows.all() and ((values >= 0) & (values <= self.upper)).all())
+
+
+class ModelBuilder:
+    def __init__(self) -> None:
+        self._columns: list[tuple[float, int, int, int]] = []
+        self._sides: list[tuple[float, float]] = []
+        self._first_term = [0]
+        self._terms: Terms = []
+        self._traded: dict[int, Terms] = {}
+
+    def switch(self) -> int:
+        """A column that is 0 or 1 and trades nothing."""
+        self._columns.append((0.0, 1, 0, 0))
+        return len(self._columns) - 1
+
+    def range(
+        self, curve: int, low: int, high: int, unit: float, fixed: float, least: int, contents: list[tuple[int, float]]
+    ) -> int:
+        """A choice of `low` to `high` units, traded as at least `least`. Returns the column that switches it on."""
+        pick = len(self._columns)
+        self._columns.append((unit * low + fixed, 1, curve, max(low, least)))
+        if high > low:
+            self._columns.append((unit, high - low, curve, 1))
+            self.row([(pick + 1, 1), (pick, low - high)], -math.inf, 0)
+        for item, units in contents:
+            terms = self._traded.setdefault(item, [])
+            terms.append((pick, low * units))
+            if high > low:
+                terms.append((pick + 1, units))
+        return pick
+
+    def row(self, terms: Terms, low: float, high: float) -> None:
+        self._terms += terms
+        self._first_term.append(len(self._terms))
+        self._sides.append((low, high))
+
+    def finish(self, sense: int, demand: dict[int, int]) -> Model:
+        for item, quantity in demand.items():
+            low, high = -math.inf if sense == AT_MOST else quantity, math.inf if sense == AT_LEAST else quantity
+            self.row([term for term in self._traded.get(item, []) if term[1]], low, high)
+        self.switch()  # The library has no verdict on a model without columns.
+        cost, upper, curve, units = np.array(self._columns, np.float64).T
+        row_low, row_high = np.array(self._sides, np.float64).reshape(-1, 2).T
+        column, weight = np.array(self._terms, np.float64).reshape(-1, 2).T
+        curves, sizes, firsts, columns = (np.array(x, np.int64) for x in (curve, units, self._first_term, column))
+        return Model(cost, upper, curves, sizes, row_low, row_high, firsts, columns, weight)

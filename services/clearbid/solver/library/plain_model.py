@@ -1,0 +1,90 @@
+"""The plain model: a copy of a bid's curves for each rule, of which at most one is switched on.
+
+Its size is polynomial in the rules however they overlap, so it also takes the bids whose boxes would explode.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+from clearbid.market.bids import Bid, Rule
+from clearbid.market.values import ONE
+from clearbid.solver.flatten import FlatRound
+from clearbid.solver.kernels.layout import AT_LEAST, Ints
+from clearbid.solver.library.model import Model, ModelBuilder
+from clearbid.solver.progress import check_time
+
+Picks = dict[str, dict[int, int]]
+"""The column that switches each segment on, by curve and segment number."""
+
+
+def plain_model(flat: FlatRound, groups: Ints, items: Ints, deadline: float) -> Model:
+    builder, first_curve = ModelBuilder(), flat.arrays.first_curve.tolist()
+    for group in groups.tolist():
+        curves = {flat.curve_names[curve]: curve for curve in range(first_curve[group], first_curve[group + 1])}
+        _add_group(builder, flat, flat.bids[flat.curve_bid[first_curve[group]]], curves, deadline)
+    return builder.finish(flat.arrays.sense, dict(zip(items.tolist(), flat.arrays.demand[items].tolist(), strict=True)))
+
+
+def _add_group(builder: ModelBuilder, flat: FlatRound, bid: Bid, curves: dict[str, int], deadline: float) -> None:
+    rules = [*bid.correlation, Rule.model_construct(when={}, factor=ONE)] if bid.correlation else []
+    exclusive = [group for group in bid.exclusive if len(group) > 1 and group[0] in curves]
+    if not rules:
+        check_time(deadline)
+        picks = {name: _add_curve(builder, flat, curve, flat.arrays.sign, None) for name, curve in curves.items()}
+        for group in exclusive or [list(curves)]:
+            terms = [(pick, 1.0) for name in group for pick in picks[name].values()]
+            if len(terms) > 1:
+                builder.row(terms, -math.inf, 1)
+        return
+    switches = []
+    for index, rule in enumerate(rules):
+        check_time(deadline)
+        if rule.factor is None:
+            continue
+        switch, factor = builder.switch(), flat.arrays.sign * float(rule.factor)
+        switches.append((switch, 1.0))
+        picks = {name: _add_curve(builder, flat, curve, factor, rule.when.get(name)) for name, curve in curves.items()}
+        for name in curves:
+            may_rest = 0 in rule.when.get(name, (0,))
+            builder.row([*((pick, 1) for pick in picks[name].values()), (switch, -1)], -math.inf if may_rest else 0, 0)
+        for group in exclusive:
+            builder.row([*((pick, 1) for name in group for pick in picks[name].values()), (switch, -1)], -math.inf, 0)
+        for earlier in rules[:index]:
+            if _overlap(earlier.when, rule.when):
+                _rule_out(builder, earlier.when, picks, switch)
+    builder.row(switches, -math.inf, 1)
+
+
+def _add_curve(
+    builder: ModelBuilder, flat: FlatRound, curve: int, factor: float, numbers: list[int] | None
+) -> dict[int, int]:
+    arrays, picks = flat.arrays, {}
+    column = arrays.curve_column[curve]
+    entries = slice(arrays.first_entry[column], arrays.first_entry[column + 1])
+    contents = list(zip(arrays.entry_item[entries].tolist(), arrays.entry_units[entries].tolist(), strict=True))
+    enough = max(-(-int(arrays.demand[item]) // units) for item, units in contents)
+    segments = flat.bids[flat.curve_bid[curve]].curves[flat.curve_names[curve]]
+    for number, segment in enumerate(segments, 1):
+        if numbers is None or number in numbers:
+            unit, fixed = factor * float(segment.unit_price), factor * float(segment.fixed_price)
+            high = max(segment.start, enough)
+            if segment.end is not None:
+                high = segment.end if arrays.sense == AT_LEAST and unit < 0 else min(high, segment.end)
+            picks[number] = builder.range(curve, segment.start, high, unit, fixed, 0, contents)
+    return picks
+
+
+def _overlap(one: Mapping[str, list[int]], other: Mapping[str, list[int]]) -> bool:
+    return all(not set(numbers).isdisjoint(other[name]) for name, numbers in one.items() if name in other)
+
+
+def _rule_out(builder: ModelBuilder, when: Mapping[str, list[int]], picks: Picks, switch: int) -> None:
+    """While the switch is on, at least one of the named curves must be outside `when`."""
+    weights = Counter({switch: 1 - len(when)})
+    for name, numbers in when.items():
+        resting_matches = 0 in numbers
+        weights[switch] += resting_matches
+        for number, pick in picks[name].items():
+            weights[pick] += (number in numbers) - resting_matches
+    builder.row([(column, weight) for column, weight in weights.items() if weight], -math.inf, 0)

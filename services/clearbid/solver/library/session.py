@@ -1,0 +1,105 @@
+"""Runs a model in the library's process, keeps the deadline, and takes from the answer only what can be trusted."""
+
+import atexit
+import math
+import multiprocessing
+import os
+import subprocess
+import sys
+from collections.abc import Generator
+
+import numpy as np
+
+from clearbid.solver.kernels.layout import Floats
+from clearbid.solver.library.model import Model
+from clearbid.solver.progress import Progress, clock
+from clearbid.solver.schedule import Schedule
+
+# What the library's own tolerances can add to a bound, in its scaled costs.
+_BOUND_TOLERANCE = 1e-6
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self.connection, theirs = multiprocessing.Pipe()
+        with theirs:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "clearbid.solver.library.worker", str(theirs.fileno())],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+                start_new_session=True,
+            )
+        self.is_ready = False
+
+    def has_message(self, deadline: float) -> bool:
+        while (left := deadline - clock()) > 0:
+            if self.connection.poll(min(left, 60.0)):
+                return True
+        return False
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.communicate()
+        self.connection.close()
+
+
+# Idle workers by the process that owns them, since a forked copy of this one must start its own.
+_idle: dict[int, list[_Worker]] = {}
+
+
+@atexit.register
+def _stop_idle_workers() -> None:
+    for worker in _idle.pop(os.getpid(), []):
+        worker.kill()
+
+
+def consult_library(model: Model, progress: Progress, schedule: Schedule) -> Generator[None, None, bool]:
+    """Solve in the schedule's fair shares of time. Returns whether the library's answer is a proof."""
+    while (verdict := solve_model(model, progress, schedule.fair_deadline())) == "stopped":
+        yield
+    return verdict == "proven"
+
+
+def solve_model(model: Model, progress: Progress, deadline: float) -> str:
+    """Add what the library finds to `progress`. Returns "proven", "stopped" for lack of time, or "unproven"."""
+    idle = _idle.setdefault(os.getpid(), [])
+    try:
+        worker = idle.pop()
+    except IndexError:
+        worker = _Worker()
+    verdict, bound = None, -math.inf
+    try:
+        if worker.is_ready or (worker.has_message(deadline) and worker.connection.recv()):
+            worker.is_ready = True
+            worker.connection.send((model, max(0.0, min(1e9, deadline - clock()))))
+            while verdict is None and worker.has_message(deadline):
+                values, latest_bound, verdict = worker.connection.recv()
+                bound = latest_bound if verdict else max(bound, latest_bound)
+                if values is not None:
+                    _offer(model, np.round(values), progress)
+    except (EOFError, ConnectionError):
+        return "unproven"
+    finally:
+        if worker.process.poll() is None and (verdict or not worker.is_ready):
+            idle.append(worker)
+        else:
+            worker.kill()
+
+    slack = _BOUND_TOLERANCE / model.cost_scale
+    is_credible = model.is_well_scaled and bound <= progress.cost + slack + 1e-10 * abs(progress.cost)
+    if is_credible:
+        progress.prove(bound - slack)
+    if verdict in (None, "stopped"):
+        return "stopped"
+    meets_bound = (
+        bound >= progress.cost - slack - 2e-10 * abs(progress.cost) if progress.has_allocation else bound == math.inf
+    )
+    return "proven" if is_credible and meets_bound else "unproven"
+
+
+def _offer(model: Model, values: Floats, progress: Progress) -> None:
+    if len(values) == len(model.cost) and model.allows(values):
+        quantities = np.bincount(model.curve, model.units * values).astype(np.int64)
+        progress.offer(math.fsum(model.cost * values), np.arange(len(quantities)), quantities)

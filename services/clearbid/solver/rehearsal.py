@@ -1,0 +1,33 @@
+"""Calls every kernel once on a tiny round, so that none is compiled or loaded while a time limit runs."""
+
+import math
+
+import numpy as np
+
+from clearbid.market.rounds import Round
+from clearbid.solver.auto import solve_auto
+from clearbid.solver.flatten import flatten
+from clearbid.solver.kernels.basis import cold_simplex
+from clearbid.solver.kernels.branching import discard_dear_choices, safe_bound
+from clearbid.solver.kernels.domain import full_domain
+from clearbid.solver.kernels.expand import expand
+from clearbid.solver.kernels.split import separate_prices, split_by_item
+
+_CURVE = [{"start": 1, "end": 2, "unit_price": 1}]
+_ROUND = {
+    "items": {name: {"quantity": 1} for name in ("alone", "left", "right", "packed")},
+    "bids": [
+        {"bidder_id": "rules", "curves": {"left": _CURVE, "right": _CURVE}, "correlation": [{"when": {}, "factor": 1}]},
+        {"bidder_id": "package", "curves": {"alone": _CURVE, "pack": _CURVE}, "packages": {"pack": {"packed": 2}}},
+    ],
+}
+
+
+def rehearse() -> None:
+    flat = flatten(Round.model_validate(_ROUND), math.inf)
+    solve_auto(flat, math.inf)
+    # The rest run only on large or hard rounds.
+    nothing = expand(flat.arrays, np.arange(0), np.arange(1))
+    separate_prices(split_by_item(nothing))
+    lp, domain = cold_simplex(nothing), full_domain(nothing)
+    discard_dear_choices(lp, domain, safe_bound(lp, domain))

@@ -1,0 +1,38 @@
+"""Shares the time limit among the searches of a round's independent parts."""
+
+from collections import deque
+from collections.abc import Iterable
+
+from clearbid.solver.progress import OutOfTime, Progress, Steps, clock
+
+
+class Schedule:
+    def __init__(self, deadline: float) -> None:
+        self.deadline = deadline
+        self._waiting: deque[tuple[Steps, Progress]] = deque()
+
+    def fair_deadline(self) -> float:
+        """When a step that cannot pause must end, so that the other searches get their turn."""
+        now = clock()
+        return now + (self.deadline - now) / (len(self._waiting) + 1)
+
+    def run(self, searches: Iterable[tuple[Steps, Progress]]) -> bool:
+        """Give each search a slice in turn, so all have an allocation before any is perfected.
+
+        Returns False if time ran out. Stops early when one part turns out to have no allocation at all.
+        """
+        self._waiting.extend(searches)
+        while self._waiting:
+            if clock() > self.deadline:
+                return False
+            steps, progress = self._waiting.popleft()
+            try:
+                next(steps)
+                self._waiting.append((steps, progress))
+            except StopIteration:
+                pass
+            except OutOfTime:
+                return False
+            if progress.bound == float("inf"):
+                break
+        return clock() <= self.deadline
