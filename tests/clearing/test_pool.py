@@ -14,7 +14,7 @@ from tests.streaming.harness import bid
 SCRIPTED = [sys.executable, str(Path(__file__).with_name("scripted_worker.py"))]
 
 
-def job(auction_id, time_limit=60):
+def job(auction_id, time_limit=600):
     bids = {"acme": LiveBid("q-1", json.dumps(bid("any", "acme", 3)).encode())}
     return Job(auction_id, 1, b'{"items": {"beam": {"quantity": 10}}}', time_limit, bids)
 

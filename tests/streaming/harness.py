@@ -19,7 +19,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from clearbid.messaging.settings import Settings, connection_options
 from clearbid.messaging.topics import ensure_topics
 
-PATIENCE_SECONDS = 90
+# Long enough for a worker's first start, which compiles the solver.
+PATIENCE_SECONDS = 180
 
 
 async def until(condition):
