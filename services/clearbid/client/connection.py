@@ -2,9 +2,9 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
+from contextlib import asynccontextmanager, contextmanager
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaConnectionError, KafkaError
 
 from clearbid.errors import ClearbidError
@@ -40,9 +40,7 @@ async def writer(settings: Settings, patience: float) -> AsyncIterator[AIOKafkaP
                 raise ClearbidError(f"{settings.bootstrap_servers!r} is not an address; write host:port") from error
         yield producer
     finally:
-        with suppress(TimeoutError):
-            await asyncio.wait_for(producer.stop(), _FLUSH_SECONDS)
-        await producer.client.close()
+        await _stop(producer, producer.client)
 
 
 @asynccontextmanager
@@ -63,7 +61,7 @@ async def reader(
                         consumer.seek(partition, end)
         yield consumer
     finally:
-        await consumer.stop()
+        await _stop(consumer, consumer._client)
 
 
 def read_known(value: bytes | None) -> OutputEvent | None:
@@ -83,3 +81,9 @@ async def _partitions(consumer: AIOKafkaConsumer, topics: tuple[str, ...]) -> li
                 f"Kafka has no topic {topic}; start `clearbid intake`, which creates it, or check the topic prefix"
             )
     return [TopicPartition(topic, number) for topic in topics for number in cluster.partitions_for_topic(topic)]
+
+
+async def _stop(endpoint: AIOKafkaProducer | AIOKafkaConsumer, sockets: AIOKafkaClient) -> None:
+    # With the broker gone, aiokafka's stop() can hang, or leak a CancelledError that would hide the real error.
+    await asyncio.gather(asyncio.wait_for(endpoint.stop(), _FLUSH_SECONDS), return_exceptions=True)
+    await sockets.close()
