@@ -2,12 +2,14 @@
 
 import re
 import subprocess
+from importlib import import_module
 
 import pytest
 
 from clearbid.cli import SUBCOMMANDS
+from clearbid.cli.options import Parser
 from clearbid.local.jars import kafka_version
-from tests.commands import PATIENCE_SECONDS, ROOT, environment, run
+from tests.commands import PATIENCE_SECONDS, ROOT, environment
 
 REFERENCE = (ROOT / "docs/commands.md").read_text()
 
@@ -45,7 +47,9 @@ def test_the_reference_runs_as_shown():
 @pytest.mark.parametrize("name", SUBCOMMANDS)
 def test_the_reference_has_every_command_option_and_variable(name):
     assert f"`clearbid {name}" in REFERENCE
-    mentioned = set(re.findall(r"--[a-z-]+[a-z]|CLEARBID_[A-Z_]+", run(name, "--help", COLUMNS=500).stdout))
+    parser = Parser()
+    getattr(import_module(f"clearbid.cli.{SUBCOMMANDS[name].module}"), f"add_{name}")(parser)
+    mentioned = set(re.findall(r"--[a-z-]+[a-z]|CLEARBID_[A-Z_]+", parser.format_help()))
     assert "--help" in mentioned
     assert [word for word in mentioned if word not in REFERENCE] == []
 

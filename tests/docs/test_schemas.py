@@ -23,7 +23,8 @@ def test_the_schemas_are_those_of_the_models():
 @pytest.mark.parametrize("file", ["round.json", "forward_round.json"])
 def test_the_example_rounds_and_their_results_fit(file):
     assert problems("round.json", json.loads((ROOT / "examples" / file).read_text())) == []
-    assert problems("result.json", json.loads(run("clear", f"examples/{file}", "--json").stdout)) == []
+    cleared = run("clear", f"examples/{file}", "--json")
+    assert problems("result.json", json.loads(cleared.stdout)) == []
 
 
 def test_the_example_events_fit_and_a_misspelt_field_does_not():

@@ -7,5 +7,5 @@ from clearbid import solver
 
 def compile_kernels(report: Callable[[str], None]) -> None:
     if not solver.is_compiled():
-        report("Compiling the solver (up to a minute, once)")
+        report("Compiling the solver (a minute or two, once)")
         solver.warm_up()
