@@ -4,6 +4,7 @@ import asyncio
 import json
 import logging
 import shutil
+import sys
 import tempfile
 import textwrap
 from argparse import Namespace
@@ -32,8 +33,8 @@ _MORAL = """\
   - Boltco is paid its revised price. "optimal" means proven: no other choice of these bids costs less."""
 
 _NEXT_STEPS = """\
-  clearbid up       runs this marketplace until you stop it
-  clearbid --help   lists the commands that open auctions, bid and read results"""
+  {clearbid} up       runs this marketplace until you stop it
+  {clearbid} --help   lists the commands that open auctions, bid and read results"""
 
 
 def add_demo(_parser: Parser) -> Runner:
@@ -89,7 +90,8 @@ async def _tell_story(bootstrap_servers: str) -> None:
     _heading("Why these awards")
     print(_MORAL)
     _heading("Next")
-    print(_NEXT_STEPS)
+    # After `make demo` the command is in .venv and not on PATH.
+    print(_NEXT_STEPS.format(clearbid=sys.argv[0] if sys.argv[0].startswith(".venv") else "clearbid"))
 
 
 async def _play(client: Client, scene: dict[str, Any]) -> None:
