@@ -2,11 +2,12 @@
 
 import hashlib
 from collections.abc import Iterable
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from clearbid.market.bids import Bid
+from clearbid.market.collection import no_garbage_collection
 from clearbid.market.limits import MAX_BIDS, MAX_ITEMS, MAX_NAME_LENGTH
 from clearbid.market.model import Model
 from clearbid.market.problems import InvalidInput, field_path, quoted, refusal
@@ -81,7 +82,12 @@ class Round(Terms):
     round: Quantity = 1
     bids: list[Bid] = Field(default_factory=list, max_length=MAX_BIDS, fail_fast=True)
 
-    def tie_keys(self, bidder_ids: Iterable[str]) -> list[bytes]:
+    @classmethod
+    def model_validate(cls, obj: Any, **options: Any) -> Self:
+        with no_garbage_collection():
+            return super().model_validate(obj, **options)
+
+    def lots(self, bidder_ids: Iterable[str]) -> list[bytes]:
         """Each bidder's lot in this round: SHA-256 of auction, round and bidder, a line each. Lowest goes first."""
         prefix = f"{self.auction_id}\n{self.round}\n"
         sha256 = hashlib.sha256

@@ -18,9 +18,9 @@ from clearbid.solver.schedule import Schedule
 
 def solve_auto(flat: FlatRound, deadline: float) -> Progress:
     item_labels, group_labels = label_components(flat.arrays)
-    groups_by_label = _by_label(group_labels)
+    groups_by_label = _by_label(group_labels, flat.group_order)
     schedule, searches = Schedule(deadline), []
-    for label, items in _by_label(item_labels).items():
+    for label, items in _by_label(item_labels, np.arange(len(item_labels))).items():
         if label in groups_by_label:
             progress = Progress()
             searches.append((_search_part(flat, groups_by_label[label], items, progress, schedule), progress))
@@ -32,8 +32,7 @@ def solve_auto(flat: FlatRound, deadline: float) -> Progress:
 
 def shortfall(flat: FlatRound) -> dict[str, int]:
     """By item, the units that are missing even if every bidder trades all that it can of that item."""
-    groups, items = np.arange(len(flat.arrays.first_curve) - 1), np.arange(len(flat.items))
-    missing = missing_units(expand(flat.arrays._replace(sense=AT_LEAST), groups, items))
+    missing = missing_units(expand(flat.arrays._replace(sense=AT_LEAST), flat.group_order, np.arange(len(flat.items))))
     return {name: units for name, units in zip(flat.items, missing.tolist(), strict=True) if units}
 
 
@@ -67,10 +66,11 @@ def _search(problem: Problem, progress: Progress, schedule: Schedule) -> Steps:
         yield from BoxSearch(problem, progress, ceiling, schedule.deadline).steps()
 
 
-def _by_label(labels: Ints) -> dict[int, Ints]:
+def _by_label(labels: Ints, order: Ints) -> dict[int, Ints]:
+    """The indices that bear each label, in the given order."""
     if not labels.any():
-        return {0: np.arange(len(labels))} if len(labels) else {}
-    order = np.argsort(labels, kind="stable")
+        return {0: order} if len(labels) else {}
+    order = order[np.argsort(labels[order], kind="stable")]
     distinct, firsts = np.unique(labels[order], return_index=True)
     return dict(zip(distinct.tolist(), np.split(order, firsts[1:]), strict=True))
 

@@ -12,14 +12,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from clearbid.solver.item_search import WIDTHS
+from clearbid.solver.kernels.ascent import raise_bound
 from clearbid.solver.kernels.basis import cold_simplex
-from clearbid.solver.kernels.bundle import PLANS, Bundle, Mix, raise_bound
+from clearbid.solver.kernels.bundle import PLANS, Bundle, Mix
 from clearbid.solver.kernels.domain import full_domain
 from clearbid.solver.kernels.item_core import item_space
 from clearbid.solver.kernels.layout import OPTION, Flags, Floats, Ints, Problem
 from clearbid.solver.kernels.simplex import optimise
 from clearbid.solver.kernels.split import Menus, separate_prices, solve_boxes, split_by_item, starting_tolls
 from clearbid.solver.progress import Progress, Steps
+from clearbid.solver.twins import find_twins
 
 # The simplex method's inverse is dense. With more items, each is priced on its own and the tolls do the rest.
 _MOST_ITEMS_FOR_SIMPLEX = 150
@@ -48,7 +50,7 @@ class Node:
 class BoxSearch:
     def __init__(self, problem: Problem, progress: Progress, ceiling: float, deadline: float) -> None:
         self.problem, self.progress, self.ceiling, self.deadline = problem, progress, ceiling, deadline
-        split = self.split = split_by_item(problem)
+        split = self.split = split_by_item(problem, find_twins(problem))
         items, members, links = len(split.demand), len(split.member_group), len(split.link_box)
         boxes, options = int(split.first_box[-1]), len(split.options)
         self.menus = Menus(
@@ -69,6 +71,11 @@ class BoxSearch:
             trial=np.zeros(links),
             plan_value=np.zeros(PLANS),
             box_rise=np.zeros(boxes),
+            leader=_zeros(len(split.twin)),
+            cohort_size=_zeros(len(split.twin)),
+            leader_link=_zeros(members),
+            tally=np.zeros(links),
+            has_cohorts=np.zeros(items, np.bool_),
         )
         self.spaces = {width: item_space(members, options, width) for width in WIDTHS[:2]}
         self.firsts = split.first_box[:-1]
@@ -106,9 +113,9 @@ class BoxSearch:
         if len(self.split.demand) > _MOST_ITEMS_FOR_SIMPLEX:
             return separate_prices(self.split), math.inf
         lp = cold_simplex(self.problem)
-        bound, solved = optimise(lp, full_domain(self.problem), self.ceiling, 50 * len(lp.demand) + 100, self.deadline)
         groups = len(self.firsts)
-        if solved:
+        bound, _ = optimise(lp, full_domain(self.problem), self.ceiling, 50 * len(lp.demand) + groups, self.deadline)
+        if bound < self.ceiling:
             boxes = lp.reply_box[:groups].copy()
             heavy = np.flatnonzero((lp.owner >= 0) & (lp.weights > 0.5))
             boxes[lp.owner[heavy]] = lp.reply_box[groups + heavy]
@@ -184,7 +191,10 @@ class BoxSearch:
         return used
 
     def _branch(self, node: Node) -> list[Node]:
-        """Split on the group that the mix is least sure of. The child to search first comes last."""
+        """Split on the box that the mix is least sure of: at least so many of its cohort take it, or fewer do.
+
+        The child to search first comes last.
+        """
         boxes = self._round(node)
         if boxes is None or node.bound >= self.cutoff:
             return []
@@ -192,10 +202,12 @@ class BoxSearch:
         if not is_open.any():
             self._finish_leaf(node, boxes)
             return []
-        box = boxes[np.argmin(np.where(is_open, self.mix.box_weight[boxes], math.inf))]
-        without = node.live_boxes.copy()
-        without[box] = False
-        return [self._child(node, without), self._child(node, self._only(node.live_boxes, np.array([box])))]
+        group = np.argmin(np.where(is_open, self.mix.box_weight[boxes], math.inf))
+        alike = self.firsts[self.mix.leader == self.mix.leader[group]] + (boxes[group] - self.firsts[group])
+        takers = min(len(alike), max(1, math.ceil(self.mix.box_weight[alike].sum() - 0.01)))
+        fewer = node.live_boxes.copy()
+        fewer[alike[takers - 1 :]] = False
+        return [self._child(node, fewer), self._child(node, self._only(node.live_boxes, alike[:takers]))]
 
     def _finish_leaf(self, node: Node, boxes: Ints) -> None:
         for width in WIDTHS[1:]:

@@ -1,4 +1,4 @@
-"""Copies a round into arrays, with the bids in the order of their lots, so that arrival order cannot matter."""
+"""Copies a round into arrays."""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -17,26 +17,36 @@ _BIDS_BETWEEN_CLOCK_READS = 2_000
 
 @dataclass(frozen=True)
 class FlatRound:
-    """The arrays, and the way back from them to names."""
+    """The arrays, and the way back from them to names.
+
+    Solvers take bids and groups only in order of lot, so the order of arrival cannot matter.
+    """
 
     arrays: Flat
     items: list[str]
     bids: list[Bid]
     curve_names: list[str]
     curve_bid: Ints
+    bid_order: Ints
+    group_order: Ints
     exploded_groups: list[int]
 
 
 def flatten(round_: Round, deadline: float) -> FlatRound:
-    lots = round_.tie_keys([bid.bidder_id for bid in round_.bids])
-    bids = [round_.bids[index] for index in sorted(range(len(lots)), key=lots.__getitem__)]
-    builder = _Builder(round_, deadline)
+    bids, builder = round_.bids, _Builder(round_, deadline)
     for begin in range(0, len(bids), _BIDS_BETWEEN_CLOCK_READS):
         if begin:
             check_time(deadline)
         builder.add(bids[begin : begin + _BIDS_BETWEEN_CLOCK_READS])
     curve_bid = np.repeat(np.arange(len(bids)), [len(bid.curves) for bid in bids] or 0)
-    return FlatRound(builder.arrays(), builder.items, bids, builder.names, curve_bid, builder.exploded_groups)
+    arrays = builder.arrays()
+    lots = np.frombuffer(b"".join(round_.lots(bid.bidder_id for bid in bids)), "S32")
+    bid_order, rank = np.argsort(lots), np.empty(len(bids), np.int64)
+    rank[bid_order] = np.arange(len(bids))
+    group_order = np.argsort(rank[curve_bid[arrays.first_curve[:-1]]], kind="stable")
+    return FlatRound(
+        arrays, builder.items, bids, builder.names, curve_bid, bid_order, group_order, builder.exploded_groups
+    )
 
 
 class _Builder:

@@ -13,8 +13,7 @@ from clearbid.solver.progress import Progress
 
 def solve_milp(flat: FlatRound, deadline: float) -> Progress:
     """Numbers that the library is known to get wrong go to the default method instead."""
-    groups, items = np.arange(len(flat.arrays.first_curve) - 1), np.arange(len(flat.items))
-    model = plain_model(flat, groups, items, deadline)
+    model = plain_model(flat, flat.group_order, np.arange(len(flat.items)), deadline)
     progress = Progress(bound=math.fsum(np.minimum(0, model.cost * model.upper)) * (1 + 1e-12))
     if model.is_well_scaled and solve_model(model, progress, deadline) != "unproven":
         return progress

@@ -7,6 +7,7 @@ import numpy as np
 from clearbid.solver.kernels import branching
 from clearbid.solver.kernels.basis import Simplex, cold_simplex
 from clearbid.solver.kernels.branching import COST, CUTOFF, DEPTH, FRAME, UNRESOLVED, Tree
+from clearbid.solver.kernels.candidate import Candidate
 from clearbid.solver.kernels.domain import Domain, full_domain
 from clearbid.solver.kernels.layout import Problem
 from clearbid.solver.library.core_model import core_model
@@ -50,14 +51,14 @@ class _OwnSearch:
     def __init__(self, problem: Problem, progress: Progress, ceiling: float, deadline: float) -> None:
         self.problem, self.progress, self.ceiling, self.deadline = problem, progress, ceiling, deadline
         self.lp, self.domain = cold_simplex(problem), full_domain(problem)
-        self.tree = _empty_tree(problem, self.lp)
+        self.tree, self.candidate = _empty_tree(self.lp), _empty_candidate(problem)
 
     def advance(self) -> bool:
         """Search one slice. True once there is nothing left."""
         tree, progress = self.tree, self.progress
         tree.numbers[COST], tree.numbers[CUTOFF] = progress.cost, min(progress.cutoff, self.ceiling)
-        done = branching.search(self.lp, self.domain, tree, _SLICE, self.deadline)
-        progress.offer(float(tree.numbers[COST]), tree.curves, tree.quantities)
+        done = branching.search(self.lp, self.domain, tree, self.candidate, _SLICE, self.deadline)
+        progress.offer(float(tree.numbers[COST]), self.candidate.curves, self.candidate.quantities)
         bound = float(tree.numbers[UNRESOLVED])
         if not done:
             frames = tree.frames[: int(tree.numbers[DEPTH])]
@@ -77,17 +78,26 @@ class _OwnSearch:
         return domain
 
 
-def _empty_tree(problem: Problem, lp: Simplex) -> Tree:
-    slots = len(problem.slot_column)
+def _empty_tree(lp: Simplex) -> Tree:
     saved = max(1, min(1_000, _SAVED_BASIS_BYTES // (lp.reals.nbytes + lp.wholes.nbytes)))
     return Tree(
         frames=np.zeros(_MOST_DEPTH, FRAME),
         numbers=np.array([math.inf, math.inf, math.inf, 0.0]),
         saved_reals=np.zeros((saved, len(lp.reals))),
         saved_wholes=np.zeros((saved, len(lp.wholes)), np.int64),
+    )
+
+
+def _empty_candidate(problem: Problem) -> Candidate:
+    slots = len(problem.slot_column)
+    return Candidate(
         box_of=np.zeros(len(problem.first_box) - 1, np.int64),
         quantity_of=np.zeros(slots, np.int64),
-        units=np.zeros(len(problem.demand)),
+        option_of=np.zeros(slots, np.int64),
+        missing=np.zeros(len(problem.demand)),
+        flexible=np.zeros(slots, np.int64),
+        unit_costs=np.zeros(slots),
+        order=np.zeros(slots, np.int64),
         curves=np.zeros(slots, np.int64),
         quantities=np.zeros(slots, np.int64),
     )

@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 from decimal import Decimal
 
+from clearbid.market.collection import no_garbage_collection
 from clearbid.market.results import Allocation
 from clearbid.market.rounds import Round
 from clearbid.solver import enumeration
@@ -18,6 +19,7 @@ from clearbid.solver.verdict import infeasible, judge
 _SETTLING_SECONDS_A_CURVE = 5e-6
 
 
+@no_garbage_collection()
 def clear_round(round_: Round, time_limit: float, method: str) -> Allocation:
     began = clock()
     if method == "enumerate" and (refusal := enumeration.refusal(round_)):
@@ -33,7 +35,8 @@ def clear_round(round_: Round, time_limit: float, method: str) -> Allocation:
 
 def _solve(round_: Round, flat: FlatRound, deadline: float, method: str) -> Allocation:
     if method == "enumerate":
-        return _conclude(round_, flat, enumeration.enumerate_tuples(round_, flat.bids, deadline), deadline)
+        bids = [flat.bids[index] for index in flat.bid_order]
+        return _conclude(round_, flat, enumeration.enumerate_tuples(round_, bids, deadline), deadline)
     solve = solve_auto if method == "auto" else solve_milp
     result = _conclude(round_, flat, propose(flat, solve(flat, deadline)), deadline)
     if result.status in ("feasible", "unknown") and clock() < deadline and not enumeration.refusal(round_):

@@ -58,7 +58,7 @@ def _look_alikes(flat: FlatRound) -> list[list[Bid]]:
     if not len(repeated):
         return []
     alike: dict[int, list[Bid]] = defaultdict(list)
-    suspects = np.flatnonzero(np.isin(marks, repeated))
+    suspects = flat.bid_order[np.isin(marks, repeated)[flat.bid_order]]
     for index, mark in zip(suspects.tolist(), marks[suspects].tolist(), strict=True):
         alike[mark].append(flat.bids[index])
     return list(alike.values())

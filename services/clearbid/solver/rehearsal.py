@@ -28,6 +28,6 @@ def rehearse() -> None:
     solve_auto(flat, math.inf)
     # The rest run only on large or hard rounds.
     nothing = expand(flat.arrays, np.arange(0), np.arange(1))
-    separate_prices(split_by_item(nothing))
+    separate_prices(split_by_item(nothing, np.arange(0)))
     lp, domain = cold_simplex(nothing), full_domain(nothing)
     discard_dear_choices(lp, domain, safe_bound(lp, domain))

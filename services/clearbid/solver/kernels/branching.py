@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearbid.solver.kernels.basis import Simplex
+from clearbid.solver.kernels.candidate import Candidate, complete, keep
 from clearbid.solver.kernels.domain import (
     Domain,
     best_box,
@@ -39,17 +40,12 @@ _WHOLE = 1e-7
 
 
 class Tree(NamedTuple):
-    """`box_of` and `quantity_of` hold a candidate; `curves` and `quantities` the best allocation so far."""
+    """The open branchings from the root down, and the basis at each of the first."""
 
     frames: Records
     numbers: Floats
     saved_reals: Floats
     saved_wholes: Ints
-    box_of: Ints
-    quantity_of: Ints
-    units: Floats
-    curves: Ints
-    quantities: Ints
 
 
 @kernel
@@ -119,7 +115,7 @@ def _branch_on(frame: Record, group: int, slot: int, at: int, side: int) -> None
 
 
 @loop
-def _read_relaxation(lp: Simplex, domain: Domain, tree: Tree, frame: Record) -> bool:
+def _read_relaxation(lp: Simplex, domain: Domain, candidate: Candidate, frame: Record) -> bool:
     """Round the relaxation into the candidate, and branch where the most money is split. False if nothing is."""
     groups, items, most = len(domain.live_boxes), len(lp.demand), -1.0
     for row in range(items):
@@ -146,11 +142,11 @@ def _read_relaxation(lp: Simplex, domain: Domain, tree: Tree, frame: Record) -> 
                 if lp.owner[mixed] == group and lp.reply_box[groups + mixed] == box:
                     mean += lp.weights[mixed] * (lp.quantities[lp.first_quantity[groups + mixed] + offset] - key)
             low, high = min(key, other), max(key, other)
-            tree.quantity_of[slot] = math.floor(mean + 0.5)
+            candidate.quantity_of[slot] = math.floor(mean + 0.5)
             at = domain.options[option_holding(domain, slot, low)[0]]["high"]
             score, side = stake, int(2 * mean > low + high)
             if high <= at:
-                if abs(mean - tree.quantity_of[slot]) < _WHOLE:
+                if domain.slot_column[slot] < items or abs(mean - candidate.quantity_of[slot]) < _WHOLE:
                     continue
                 at = math.floor(mean)
                 score, side = stake / (high - low), int(mean - at > 0.5)
@@ -164,70 +160,59 @@ def _read_relaxation(lp: Simplex, domain: Domain, tree: Tree, frame: Record) -> 
 
 
 @loop
-def _branch_anywhere(domain: Domain, tree: Tree, frame: Record) -> bool:
+def _branch_anywhere(lp: Simplex, domain: Domain, candidate: Candidate, frame: Record) -> bool:
     """Split any choice that is left, for when the relaxation is no guide. False if the candidate is all there is."""
-    widest = 0
+    found = False
     for group in range(len(domain.live_boxes)):
-        box = domain.boxes[domain.first_box[group]]
+        box = candidate.box_of[group] = domain.boxes[domain.first_box[group]]
         if domain.live_boxes[group] > 1:
             _branch_on(frame, group, -1, box, 0)
             return True
-        tree.box_of[group] = box
         for slot in range(domain.first_slot[box], domain.first_slot[box + 1]):
-            low, high, first = NO_END, -1, domain.first_option[slot]
+            low, high, lowest_end, first = NO_END, -1, NO_END, domain.first_option[slot]
             for index in range(first, first + domain.live_options[slot]):
-                low, high = min(low, domain.options[index]["low"]), max(high, domain.options[index]["high"])
-            if high - low > widest:
-                widest = high - low
-                _branch_on(frame, group, slot, (low + high) // 2, int(tree.quantity_of[slot] > (low + high) // 2))
-            tree.quantity_of[slot] = low
-    return widest > 0
+                option = domain.options[index]
+                low, high = min(low, option["low"]), max(high, option["high"])
+                lowest_end = min(lowest_end, option["high"])
+            if lowest_end < high:
+                _branch_on(frame, group, slot, lowest_end, int(candidate.quantity_of[slot] > lowest_end))
+                return True
+            if low < high and (domain.slot_column[slot] >= len(lp.demand) or domain.live_options[slot] > 1):
+                found, middle = True, (low + high) // 2 if domain.live_options[slot] == 1 else high - 1
+                _branch_on(frame, group, slot, middle, int(candidate.quantity_of[slot] > middle))
+            candidate.quantity_of[slot] = low
+    return found
 
 
 @loop
-def _try_candidate(lp: Simplex, domain: Domain, tree: Tree) -> None:
-    cost = 0.0
-    for item in range(len(lp.demand)):
-        tree.units[item] = 0.0
-    for box in tree.box_of:
-        for slot in range(domain.first_slot[box], domain.first_slot[box + 1]):
-            cost += option_holding(domain, slot, tree.quantity_of[slot])[1]
-            column = domain.slot_column[slot]
-            for entry in range(lp.first_entry[column], lp.first_entry[column + 1]):
-                tree.units[lp.entry_item[entry]] += tree.quantity_of[slot] * lp.entry_units[entry]
-    for item in range(len(lp.demand)):
-        surplus = tree.units[item] - lp.demand[item]
-        if surplus != 0 and surplus * lp.sense <= 0:
-            return
+def _try_candidate(lp: Simplex, domain: Domain, tree: Tree, candidate: Candidate) -> None:
+    cost = complete(lp, domain, candidate)
     if cost < tree.numbers[COST]:
         tree.numbers[COST], tree.numbers[CUTOFF] = cost, cost - TOLERANCE * abs(cost)
-        for slot in range(len(tree.quantities)):
-            tree.quantities[slot] = 0
-        for box in tree.box_of:
-            for slot in range(domain.first_slot[box], domain.first_slot[box + 1]):
-                option = domain.options[option_holding(domain, slot, tree.quantity_of[slot])[0]]
-                tree.curves[slot], tree.quantities[slot] = option["curve"], max(tree.quantity_of[slot], option["least"])
+        keep(domain, candidate)
 
 
 @loop
-def _visit(lp: Simplex, domain: Domain, tree: Tree, frame: Record, pivots: int, deadline: float) -> bool:
+def _visit(
+    lp: Simplex, domain: Domain, tree: Tree, candidate: Candidate, frame: Record, pivots: int, deadline: float
+) -> bool:
     """Bound the current node and look for an allocation in it. True if it needs the branching written to `frame`."""
     estimate, solved = optimise(lp, domain, tree.numbers[CUTOFF], pivots, deadline)
     frame["bound"] = np.inf if estimate == np.inf else max(frame["bound"], safe_bound(lp, domain))
     if frame["bound"] >= tree.numbers[CUTOFF]:
         return False
     for group in range(len(domain.live_boxes)):
-        box = tree.box_of[group] = lp.reply_box[group]
+        box = candidate.box_of[group] = lp.reply_box[group]
         for slot in range(domain.first_slot[box], domain.first_slot[box + 1]):
-            tree.quantity_of[slot] = lp.quantities[lp.first_quantity[group] + slot - domain.first_slot[box]]
-    split = solved and _read_relaxation(lp, domain, tree, frame)
-    _try_candidate(lp, domain, tree)
+            candidate.quantity_of[slot] = lp.quantities[lp.first_quantity[group] + slot - domain.first_slot[box]]
+    split = solved and _read_relaxation(lp, domain, candidate, frame)
+    _try_candidate(lp, domain, tree, candidate)
     if frame["bound"] >= tree.numbers[CUTOFF]:
         return False
     discard_dear_choices(lp, domain, tree.numbers[CUTOFF] - safe_bound(lp, domain))
-    if split or _branch_anywhere(domain, tree, frame):
+    if split or _branch_anywhere(lp, domain, candidate, frame):
         return True
-    _try_candidate(lp, domain, tree)
+    _try_candidate(lp, domain, tree, candidate)
     return False
 
 
@@ -242,14 +227,14 @@ def _copy_basis(lp: Simplex, tree: Tree, depth: int, saving: bool) -> None:
 
 
 @kernel
-def search(lp: Simplex, domain: Domain, tree: Tree, work: int, deadline: float) -> bool:
+def search(lp: Simplex, domain: Domain, tree: Tree, candidate: Candidate, work: int, deadline: float) -> bool:
     """Go on for about this much work. True once the whole tree is searched."""
     depth, until = int(tree.numbers[DEPTH]), lp.work[0] + work
     while lp.work[0] < until and now() < deadline:
         frame = tree.frames[depth]
         frame["bound"] = tree.frames[depth - 1]["bound"] if depth else -np.inf
         lp.work[0] += 10
-        branches = _visit(lp, domain, tree, frame, 50 + 10 * len(lp.demand) if depth else 10**5, deadline)
+        branches = _visit(lp, domain, tree, candidate, frame, 50 + 10 * len(lp.demand) if depth else 10**5, deadline)
         if branches and depth + 1 < len(tree.frames):
             frame["last"], frame["trail"] = False, domain.trail_length[0]
             _copy_basis(lp, tree, depth, True)

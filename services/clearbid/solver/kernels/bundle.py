@@ -1,4 +1,4 @@
-"""Finds good tolls for a split problem, by a proximal bundle method.
+"""The mix of plans that proposes tolls: the subproblem of a proximal bundle method.
 
 Every solution that an item has returned is kept as a *plan*: a box for each member, and a cost. Between exact solves,
 the items mix their plans so as to agree on the boxes at the least cost, with disagreement penalised quadratically.
@@ -10,17 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from clearbid.solver.kernels.item_core import ItemSpace
-from clearbid.solver.kernels.jit import inlined, kernel, loop, now
+from clearbid.solver.kernels.jit import inlined, loop
 from clearbid.solver.kernels.layout import Flags, Floats, Ints
-from clearbid.solver.kernels.split import Menus, Split, charge, discard_dear_choices, list_menus, solve_menus
+from clearbid.solver.kernels.split import Menus, Split
 
 # Of these, speed depends little on any within a factor of two, and the result on none.
 PLANS = 24
 _SHIFTS_A_VISIT = 4
 _PASSES_A_PROPOSAL = 4
 _MOST_PROPOSALS = 6
-_GAP_SHRINKS_BETWEEN_DISCARDS = 0.8
 
 
 class Bundle(NamedTuple):
@@ -35,7 +33,11 @@ class Bundle(NamedTuple):
 
 
 class Mix(NamedTuple):
-    """Working memory. Members are *open* while their group has several live boxes; only those pay tolls."""
+    """Working memory. Members are *open* while their group has several live boxes; only those pay tolls.
+
+    Identical groups with the same live boxes form a *cohort* under their `leader`. They share their tolls, since the
+    items need only agree on how many of them take each box. `tally` is zero between uses.
+    """
 
     first_open: Ints
     open_members: Ints
@@ -44,11 +46,40 @@ class Mix(NamedTuple):
     trial: Floats
     plan_value: Floats
     box_rise: Floats
+    leader: Ints
+    cohort_size: Ints
+    leader_link: Ints
+    tally: Floats
+    has_cohorts: Flags
 
 
 @loop
-def _reset(split: Split, bundle: Bundle, mix: Mix) -> None:
+def _form_cohorts(split: Split, bundle: Bundle, mix: Mix) -> None:
+    for group in range(len(split.twin)):
+        twin, first = split.twin[group], split.first_box[group]
+        alike = twin >= 0
+        for offset in range(split.first_box[group + 1] - first if alike else 0):
+            alike &= bundle.live_boxes[first + offset] == bundle.live_boxes[split.first_box[twin] + offset]
+        mix.leader[group], mix.cohort_size[group] = mix.leader[twin] if alike else group, 0
+        mix.cohort_size[mix.leader[group]] += 1
+    for item in range(len(split.demand)):
+        mix.has_cohorts[item] = False
+        for member in range(split.first_member[item], split.first_member[item + 1]):
+            group, first = split.member_group[member], split.first_link[member]
+            if mix.leader[group] == group:
+                mix.tally[group] = first
+            mix.leader_link[member] = mix.tally[mix.leader[group]]
+            mix.has_cohorts[item] |= mix.leader[group] != group
+            for offset in range(split.first_link[member + 1] - first):
+                bundle.tolls[first + offset] = bundle.tolls[mix.leader_link[member] + offset]
+    for group in range(len(split.twin)):
+        mix.tally[group] = 0.0
+
+
+@loop
+def reset(split: Split, bundle: Bundle, mix: Mix) -> None:
     """List the open members, drop the plans that use a dead box, and weigh what is left."""
+    _form_cohorts(split, bundle, mix)
     count = 0
     for box in range(len(mix.box_weight)):
         mix.box_weight[box] = 0.0
@@ -83,19 +114,43 @@ def _weigh(split: Split, bundle: Bundle, mix: Mix, item: int, plan: int, weight:
         mix.box_weight[split.link_box[link]] += weight * split.share[split.member_group[member]]
 
 
-@inlined
+@loop
 def _value_plans(split: Split, bundle: Bundle, mix: Mix, item: int, stride: float) -> None:
     """Set the item's trial tolls from the mix, and its plans' values under them."""
     for plan in range(PLANS):
         mix.plan_value[plan] = bundle.plan_cost[item, plan]
     for place in range(mix.first_open[item], mix.first_open[item + 1]):
         member = mix.open_members[place]
-        first = split.first_link[member]
+        first, shared = split.first_link[member], mix.leader_link[member]
+        pull = stride / mix.cohort_size[mix.leader[split.member_group[member]]]
         for link in range(first, split.first_link[member + 1]):
             disagreement = mix.link_weight[link] - mix.box_weight[split.link_box[link]]
-            mix.trial[link] = bundle.tolls[link] + stride * disagreement
+            mix.trial[link] = bundle.tolls[link]
+            mix.trial[shared + link - first] += pull * disagreement
+    for place in range(mix.first_open[item], mix.first_open[item + 1]):
+        member = mix.open_members[place]
+        first, shared = split.first_link[member], mix.leader_link[member]
+        for link in range(first, split.first_link[member + 1] if shared != first else first):
+            mix.trial[link] = mix.trial[shared + link - first]
         for plan in range(PLANS):
             mix.plan_value[plan] += mix.trial[np.uint64(first + bundle.plan_boxes[member, plan])]
+
+
+@inlined
+def _distance(split: Split, bundle: Bundle, mix: Mix, item: int, one: int, other: int) -> float:
+    """How fast the penalty grows as weight moves between two plans: the squared difference in boxes by cohort."""
+    distance = 0.0
+    for measuring in range(2):
+        for place in range(mix.first_open[item], mix.first_open[item + 1]):
+            member = mix.open_members[place]
+            if bundle.plan_boxes[member, one] != bundle.plan_boxes[member, other]:
+                group = split.member_group[member]
+                for plan, change in ((one, 1.0), (other, -1.0)):
+                    link = mix.leader_link[member] + bundle.plan_boxes[member, plan]
+                    if measuring:
+                        distance += mix.tally[link] ** 2 * (1 - split.share[group]) / mix.cohort_size[mix.leader[group]]
+                    mix.tally[link] = 0.0 if measuring else mix.tally[link] + change
+    return distance
 
 
 @loop
@@ -116,11 +171,7 @@ def _remix(split: Split, bundle: Bundle, mix: Mix, stride: float) -> float:
             if worst < 0 or not mix.plan_value[worst] > mix.plan_value[best]:
                 break
             regret += 0.0 if move else average - mix.plan_value[best]
-            curvature = 0.0
-            for place in range(mix.first_open[item], mix.first_open[item + 1]):
-                member = mix.open_members[place]
-                if bundle.plan_boxes[member, best] != bundle.plan_boxes[member, worst]:
-                    curvature += 2 * stride * (1 - split.share[split.member_group[member]])
+            curvature = stride * _distance(split, bundle, mix, item, best, worst)
             shifted = min(bundle.plan_weight[item, worst], (mix.plan_value[worst] - mix.plan_value[best]) / curvature)
             bundle.plan_weight[item, worst] -= shifted
             bundle.plan_weight[item, best] += shifted
@@ -137,11 +188,13 @@ def _remix(split: Split, bundle: Bundle, mix: Mix, stride: float) -> float:
                     for plan in range(PLANS):
                         box = bundle.plan_boxes[member, plan]
                         mix.plan_value[plan] += change * ((box == gaining) - (box == losing))
+            if mix.has_cohorts[item]:
+                _value_plans(split, bundle, mix, item, stride)
     return regret
 
 
 @loop
-def _keep_plan(split: Split, bundle: Bundle, mix: Mix, menus: Menus, item: int) -> None:
+def keep_plan(split: Split, bundle: Bundle, mix: Mix, menus: Menus, item: int) -> None:
     """Store the item's solution in place of its least useful plan."""
     chosen, total = 0, 0.0
     for plan in range(PLANS):
@@ -156,7 +209,14 @@ def _keep_plan(split: Split, bundle: Bundle, mix: Mix, menus: Menus, item: int) 
     for member in range(split.first_member[item], split.first_member[item + 1]):
         option = split.options[menus.source[menus.picks[member]]]
         cost += option["fixed"] + option["unit"] * menus.quantities[member]
-        bundle.plan_boxes[member, chosen] = menus.link[menus.picks[member]] - split.first_link[member]
+        mix.tally[mix.leader_link[member] + menus.link[menus.picks[member]] - split.first_link[member]] += 1
+    # A cohort takes its boxes in rising order, so that plans with the same counts are the same plan.
+    for member in range(split.first_member[item], split.first_member[item + 1]):
+        box = 0
+        while not mix.tally[mix.leader_link[member] + box]:
+            box += 1
+        mix.tally[mix.leader_link[member] + box] -= 1
+        bundle.plan_boxes[member, chosen] = box
     weight = weight if total > 0 else 1.0
     bundle.plan_cost[item, chosen], bundle.plan_weight[item, chosen] = cost, weight
     if weight > 0:
@@ -164,7 +224,7 @@ def _keep_plan(split: Split, bundle: Bundle, mix: Mix, menus: Menus, item: int) 
 
 
 @loop
-def _balance(split: Split, bundle: Bundle, mix: Mix, stride: float) -> float:
+def balance(split: Split, bundle: Bundle, mix: Mix, stride: float) -> float:
     """Set trial tolls that sum to zero for every box whatever rounding did. Return the bound that the plans predict."""
     excess, predicted = mix.box_rise, 0.0
     for box in range(len(excess)):
@@ -187,92 +247,13 @@ def _balance(split: Split, bundle: Bundle, mix: Mix, stride: float) -> float:
 
 
 @loop
-def _propose(split: Split, bundle: Bundle, mix: Mix, stride: float, centre: float) -> tuple[float, float]:
+def propose(split: Split, bundle: Bundle, mix: Mix, stride: float, centre: float) -> tuple[float, float]:
     """Remix until the trial tolls promise clearly more than `centre`. Return the promise and how far off it may be."""
     predicted = regret = 0.0
     for _ in range(_MOST_PROPOSALS):
         for _ in range(_PASSES_A_PROPOSAL):
             regret = _remix(split, bundle, mix, stride)
-        predicted = _balance(split, bundle, mix, stride)
+        predicted = balance(split, bundle, mix, stride)
         if regret <= 0.3 * (predicted - centre):
             break
     return predicted, regret
-
-
-@loop
-def _evaluate(
-    split: Split, bundle: Bundle, mix: Mix, menus: Menus, every_item: bool, deadline: float, space: ItemSpace
-) -> float:
-    """Solve the items under the trial tolls, keep their solutions as plans, and return the bound."""
-    total = 0.0
-    for item in range(len(split.demand)):
-        if every_item or mix.first_open[item] < mix.first_open[item + 1]:
-            for plan in range(PLANS):
-                mix.plan_value[plan] = bundle.plan_cost[item, plan]
-            for place in range(mix.first_open[item], mix.first_open[item + 1]):
-                member = mix.open_members[place]
-                charge(split, menus, member, mix.trial)
-                for plan in range(PLANS):
-                    mix.plan_value[plan] += mix.trial[split.first_link[member] + bundle.plan_boxes[member, plan]]
-            known, weighed = np.inf, False
-            for plan in range(PLANS):
-                known, weighed = min(known, mix.plan_value[plan]), weighed or bundle.plan_weight[item, plan] > 0
-            cost, menus.bounds[item], _ = solve_menus(split, menus, item, known if weighed else np.inf, deadline, space)
-            if cost < known - 1e-12 * abs(cost) or (cost < np.inf and not weighed):
-                _keep_plan(split, bundle, mix, menus, item)
-        total += menus.bounds[item]
-        if total == np.inf:
-            break
-    return total
-
-
-@kernel
-def raise_bound(
-    split: Split,
-    bundle: Bundle,
-    stride: float,
-    cutoff: float,
-    rounds: int,
-    patience: float,
-    deadline: float,
-    mix: Mix,
-    menus: Menus,
-    space: ItemSpace,
-) -> tuple[float, float, int]:
-    """Improve the node's tolls and discard what cannot beat `cutoff`. `stride` is how far disagreement moves a toll.
-
-    Stops early once the plans promise less than the share `patience` of the way to the cutoff. Returns the bound on all
-    that is left, the stride to go on with, and the rounds used.
-    """
-    if not list_menus(split, bundle.live_boxes, bundle.live_options, menus):
-        return np.inf, stride, 0
-    _reset(split, bundle, mix)
-    bound, centre, predicted, fresh, discarded_at = -np.inf, -np.inf, np.inf, True, np.inf
-    _balance(split, bundle, mix, 0.0)
-    for done in range(1, rounds + 1):
-        value = _evaluate(split, bundle, mix, menus, fresh, deadline, space)
-        fresh, bound = False, max(bound, value)
-        if bound >= cutoff or not mix.first_open[-1] or now() > deadline:
-            return bound, stride, done
-        if done > 1 and predicted < np.inf:
-            quality = (value - centre) / (predicted - centre) if predicted > centre else 0.0
-            stride *= 1.5 if quality > 0.6 else 0.7 if quality < -0.5 else 1.0
-        if value > centre:
-            centre = value
-            for place in range(mix.first_open[-1]):
-                member = mix.open_members[place]
-                for link in range(split.first_link[member], split.first_link[member + 1]):
-                    bundle.tolls[link] = mix.trial[link]
-            if cutoff - value < _GAP_SHRINKS_BETWEEN_DISCARDS * discarded_at:
-                discarded_at = cutoff - value
-                if discard_dear_choices(
-                    split, menus, discarded_at, bundle.live_boxes, bundle.live_options, mix.box_rise
-                ):
-                    if not list_menus(split, bundle.live_boxes, bundle.live_options, menus):
-                        return cutoff, stride, done
-                    _reset(split, bundle, mix)
-                    fresh = True
-        predicted, regret = _propose(split, bundle, mix, stride, centre)
-        if done > 1 and predicted + regret - centre < patience * (cutoff - centre):
-            break
-    return bound, stride, done

@@ -7,11 +7,18 @@ import numpy as np
 
 from clearbid.solver.kernels.envelope import PIECE
 from clearbid.solver.kernels.item_price import TIE
+from clearbid.solver.kernels.item_twins import bundle_twins
 from clearbid.solver.kernels.jit import kernel, loop
 from clearbid.solver.kernels.layout import Floats, Ints, Record, Records
 from clearbid.solver.kernels.ordering import order_by
 
-MOVE = np.dtype([("low", "i8"), ("high", "i8"), ("cost", "f8"), ("slope", "f8"), ("option", "i8"), ("menu", "i8")])
+# A change of `low` to `high` units. A bundled move stands for `copies` menus, the next of which has the move `twin`.
+MOVE = np.dtype(
+    [
+        *[("low", "i8"), ("high", "i8"), ("cost", "f8"), ("slope", "f8")],
+        *[("option", "i8"), ("menu", "i8"), ("copies", "i8"), ("twin", "i8")],
+    ]
+)
 
 # A menu of the core: its moves, the least they cost for each unit up and down, and how far they reach.
 STAGE = np.dtype([("first", "i8"), ("last", "i8"), ("up", "f8"), ("down", "f8"), ("rise", "i8"), ("fall", "i8")])
@@ -20,6 +27,7 @@ STAGE = np.dtype([("first", "i8"), ("last", "i8"), ("up", "f8"), ("down", "f8"),
 TRAIL = np.dtype([("pivot", "i8"), ("earlier", "i4"), ("move", "i4")])
 
 FAR = 2**61
+_FEW_STAGES = 100
 
 
 class ItemSpace(NamedTuple):
@@ -36,7 +44,6 @@ class ItemSpace(NamedTuple):
     nearest: Floats
     rates: Floats
     order: Ints
-    path: Ints
     work: Ints
 
 
@@ -55,7 +62,6 @@ def item_space(menus: int, options: int, width: int) -> ItemSpace:
         np.empty(menus + 1),
         np.empty(menus + 1),
         np.empty(max(room, menus + 1), np.int64),
-        np.empty(2 * menus + 2, np.int64),
         np.zeros(1, np.int64),
     )
 
@@ -63,7 +69,8 @@ def item_space(menus: int, options: int, width: int) -> ItemSpace:
 @loop
 def _reduced_cost(option: Record, quantity: int, price: float, key_quantity: int, key_cost: float) -> float:
     cost = option["fixed"] + option["unit"] * quantity
-    return max(0.0, cost - key_cost - price * (quantity - key_quantity))
+    reduced_cost = cost - key_cost - price * (quantity - key_quantity)
+    return reduced_cost if reduced_cost > TIE * (abs(cost) + abs(key_cost)) else 0.0
 
 
 @loop
@@ -81,12 +88,12 @@ def measure_moves(
                 cost = _reduced_cost(option, quantity, price, key_quantity, key_cost)
                 dearest = max(dearest, option["fixed"] + option["unit"] * quantity - key_cost)
                 if quantity != key_quantity:
-                    nearest_end = min(nearest_end, cost)
+                    nearest, nearest_end = min(nearest, cost), min(nearest_end, cost) if cost > 0 else nearest_end
                 elif option["low"] < option["high"]:
                     nearest = min(nearest, cost + abs(option["unit"] - price))
-        space.nearest[menu] = min(nearest, nearest_end)
+        space.nearest[menu] = nearest
         everything += dearest
-        if TIE * abs(key_cost) < nearest_end < (np.inf if listed < 6 else shortlist[5]):
+        if nearest_end < (np.inf if listed < 6 else shortlist[5]):
             place = listed = min(listed + 1, 6)
             while place > 1 and shortlist[place - 2] > nearest_end:
                 shortlist[place - 1] = shortlist[place - 2]
@@ -96,17 +103,13 @@ def measure_moves(
 
 
 @loop
-def build_core(first_option: Ints, options: Records, price: float, keys: Ints, gap: float, space: ItemSpace) -> int:
-    """List the moves within the gap, and their menus from the lowest cost a unit. Return the number of menus.
-
-    Each sorted stage then gets the rates and the reach of all from it on.
-    """
+def _list_moves(first_option: Ints, options: Records, price: float, keys: Ints, gap: float, space: ItemSpace) -> int:
+    """Give every menu with a move within the gap a stage. Return their number."""
     stages = moves = 0
     for menu in range(len(first_option) - 1):
         if space.nearest[menu] > gap:
             continue
-        stage, key_quantity, key_cost = space.stages[stages], keys[menu], space.costs[menu]
-        stage["first"], stage["up"], stage["down"], stage["rise"], stage["fall"] = moves, np.inf, np.inf, 0, 0
+        first, key_quantity, key_cost = moves, keys[menu], space.costs[menu]
         for index in range(first_option[menu], first_option[menu + 1]):
             option = options[index]
             low, high, slope = option["low"], option["high"], option["unit"] - price
@@ -125,16 +128,36 @@ def build_core(first_option: Ints, options: Records, price: float, keys: Ints, g
             move = space.moves[moves]
             move["low"], move["high"], move["cost"] = low - key_quantity, high - key_quantity, at_low
             move["slope"] = (at_high - at_low) / (high - low) if low < high else 0.0
-            move["option"], move["menu"] = index, menu
+            move["option"], move["menu"], move["copies"], move["twin"] = index, menu, 1, -1
             moves += 1
-            for change, cost in ((move["low"], at_low), (move["high"], at_high)):
+        space.stages[stages]["first"], space.stages[stages]["last"] = first, moves
+        stages += first < moves
+    if stages > _FEW_STAGES:
+        bundle_twins(space.moves, space.stages, stages, gap, space.rates, space.order)
+    return stages
+
+
+@loop
+def build_core(first_option: Ints, options: Records, price: float, keys: Ints, gap: float, space: ItemSpace) -> int:
+    """Sort the stages within the gap from the lowest cost a unit, and return their number.
+
+    Each sorted stage gets the rates and the reach of all from it on.
+    """
+    stages = 0
+    for index in range(_list_moves(first_option, options, price, keys, gap, space)):
+        space.stages[stages] = space.stages[index]
+        stage = space.stages[stages]
+        stage["up"], stage["down"], stage["rise"], stage["fall"] = np.inf, np.inf, 0, 0
+        for number in range(stage["first"], stage["last"]):
+            move = space.moves[number]
+            for change in (move["low"], move["high"]):
+                cost = max(0.0, move["cost"] + move["slope"] * (change - move["low"]))
                 if change > 0:
                     stage["up"], stage["rise"] = min(stage["up"], cost / change), max(stage["rise"], change)
                 elif change < 0:
                     stage["down"], stage["fall"] = min(stage["down"], cost / -change), max(stage["fall"], -change)
-        stage["last"] = moves
         space.rates[stages] = min(stage["up"], stage["down"])
-        stages += stage["first"] < moves
+        stages += stage["first"] < stage["last"]
 
     order_by(space.rates, stages, space.order)
     end = space.sorted_stages[stages]

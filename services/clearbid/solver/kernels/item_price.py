@@ -12,6 +12,7 @@ from clearbid.solver.kernels.layout import AT_LEAST, AT_MOST, Floats, Ints, Reco
 TIE = 2e-14
 
 _MOST_STEPS = 200
+_MENUS_WORTH_SNAPPING = 50
 
 
 @loop
@@ -55,6 +56,20 @@ def _extreme_supply(first_option: Ints, options: Records, direction: int) -> tup
 
 
 @loop
+def _snap(first_option: Ints, options: Records, price: float) -> float:
+    """Move the price onto a menu's own break, if one is a rounding away. Long sums blur it, and with it all ties."""
+    for menu in range(len(first_option) - 1):
+        _, key_quantity, key_cost = _best_reply(options, first_option[menu], first_option[menu + 1], price)
+        for index in range(first_option[menu], first_option[menu + 1]):
+            for quantity in (options[index]["low"], options[index]["high"]):
+                extra = options[index]["fixed"] + options[index]["unit"] * quantity - key_cost
+                change = quantity - key_quantity
+                if abs(extra - price * change) < 1e-10 * abs(extra):
+                    return extra / change
+    return price
+
+
+@loop
 def clearing_price(first_option: Ints, options: Records, demand: int, sense: int) -> float:
     """The price that maximises the Lagrangian bound, by intersecting tangents. NaN if the demand is out of reach."""
     near_units, near_cost = _supply(first_option, options, 0.0)
@@ -74,7 +89,7 @@ def clearing_price(first_option: Ints, options: Records, demand: int, sense: int
             near_units, near_cost = units, cost
         else:
             far_units, far_cost = units, cost
-    return price
+    return _snap(first_option, options, price) if len(first_option) > _MENUS_WORTH_SNAPPING else price
 
 
 @loop

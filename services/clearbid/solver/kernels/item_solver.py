@@ -20,6 +20,9 @@ from clearbid.solver.kernels.ordering import order_by
 _WORK_BETWEEN_CLOCK_READS = 20_000
 _IGNORED_SHARE = 1e-13
 
+# States hold costs up to the gap, and rounding over thousands of moves stays below this share of it.
+_STATE_NOISE = 1e-12
+
 
 @loop
 def _rates(rest: Record) -> tuple[float, float]:
@@ -127,15 +130,17 @@ def _search_core(
 
 
 @loop
-def _follow(trail: int, missing: int, space: ItemSpace) -> int:
-    """Write a trail into `path` as pairs of move and change in quantity, and return its length."""
-    length = 0
+def _follow(trail: int, missing: int, space: ItemSpace, picks: Ints, quantities: Ints) -> None:
+    """Make the moves of a trail, from the last back."""
     while trail >= 0:
         last = space.trails[trail]
-        change = missing - last["pivot"] if last["move"] & 1 else last["pivot"]
-        space.path[length], space.path[length + 1] = last["move"] >> 1, change
-        trail, missing, length = last["earlier"], missing - change, length + 2
-    return length
+        number, change = last["move"] >> 1, missing - last["pivot"] if last["move"] & 1 else last["pivot"]
+        while number >= 0:
+            move = space.moves[number]
+            picks[move["menu"]] = move["option"]
+            quantities[move["menu"]] += change // move["copies"]
+            number = move["twin"]
+        trail, missing = last["earlier"], missing - change
 
 
 @kernel
@@ -170,27 +175,31 @@ def solve_item(
 
     gap, everything = measure_moves(first_option, options, price, quantities, space)
     everything = 2 * (everything + abs(price * missing)) + noise
-    widest = min(cutoff - base + noise, everything)
+    widest = min((cutoff - base + noise) * (1 + _STATE_NOISE), everything)
     if widest < 0:
         return np.inf, base - noise, True
     gap = widest if gap <= 0 or widest < 4 * gap else gap
-    proven = 0.0
+    proven, refinements = 0.0, 0
     while True:
         before = space.work[0]
         stages = build_core(first_option, options, price, quantities, gap, space)
         best, trail, missed = _search_core(stages, missing, sense, price, gap, ignored, deadline, space)
-        proven = max(proven, min(best, missed, gap))
-        if best < np.inf or gap >= widest or (missed < np.inf and now() > deadline):
+        proven = max(proven, min(best, missed, gap) - _STATE_NOISE * gap)
+        if best < np.inf and missed == np.inf and gap > max(16 * (size + best), 1e-60) and refinements < 6:
+            # States as large as the gap have drowned the costs that matter.
+            refinements += 1
+            gap = 2 * best + 4 * _STATE_NOISE * gap
+        elif best < np.inf or gap >= widest or (missed < np.inf and now() > deadline):
             break
-        gap = min(widest, gap * (2 if space.work[0] - before > 2_000 else 5))
+        else:
+            gap = min(widest, gap * (2 if space.work[0] - before > 2_000 else 5))
 
     if best == np.inf:
-        complete = gap >= widest and missed >= gap
-        if complete:
+        if gap >= widest and missed >= gap:
             return np.inf, np.inf if gap >= everything else cutoff, True
-        return np.inf, base + proven * (1 - 1e-12) - noise, False
-    for place in range(0, _follow(trail, missing, space), 2):
-        move = space.moves[space.path[place]]
-        picks[move["menu"]] = move["option"]
-        quantities[move["menu"]] += space.path[place + 1]
-    return base + best, base + proven * (1 - 1e-12) - noise, missed >= best - ignored
+        return np.inf, base + proven - noise, False
+    _follow(trail, missing, space, picks, quantities)
+    cost = 0.0
+    for menu in range(menus):
+        cost += options[picks[menu]]["fixed"] + options[picks[menu]]["unit"] * quantities[menu]
+    return cost, min(cost, base + proven - noise), missed >= best - ignored

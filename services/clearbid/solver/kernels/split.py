@@ -19,12 +19,13 @@ from clearbid.solver.kernels.layout import DEFLATION, EPSILON, OPTION, Flags, Fl
 
 
 class Split(NamedTuple):
-    """`share` is one over the number of a group's items."""
+    """`share` is one over the number of a group's items. `twin` is the last identical group before it, or -1."""
 
     sense: int
     demand: Ints
     first_box: Ints
     share: Floats
+    twin: Ints
     first_member: Ints
     member_group: Ints
     first_link: Ints
@@ -47,7 +48,7 @@ class Menus(NamedTuple):
 
 
 @kernel
-def split_by_item(problem: Problem) -> Split:
+def split_by_item(problem: Problem, twin: Ints) -> Split:
     groups, items = len(problem.first_box) - 1, len(problem.demand)
     first_member, last_seen, share = np.zeros(items + 2, np.int64), np.zeros(items, np.int64), np.zeros(groups)
     member_group, links = np.zeros(0, np.int64), 0
@@ -91,6 +92,7 @@ def split_by_item(problem: Problem) -> Split:
         problem.demand,
         problem.first_box,
         share,
+        twin,
         first_member[: items + 1],
         member_group,
         first_link,

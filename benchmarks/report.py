@@ -1,0 +1,59 @@
+"""Writes measurements into docs/performance.md, between its `<!-- name -->` and `<!-- /name -->` marks."""
+
+import os
+import platform
+from pathlib import Path
+
+DOCS = Path(__file__).parent.parent / "docs"
+
+
+def row(*cells: str) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def header(*titles: str) -> list[str]:
+    return [row(*titles), "|---" * len(titles) + "|"]
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def times(ratio: float) -> str:
+    return f"{ratio:,.0f}x" if ratio >= 10 else f"{ratio:.2g}x"
+
+
+def gap(share: float | None) -> str:
+    return "no allocation" if share is None else "proven" if share <= 1e-9 else f"{share * 100:.3g}%"
+
+
+def conditions(seeds: list[str] | None = None) -> str:
+    cpu_info = Path("/proc/cpuinfo")
+    models = [line for line in cpu_info.read_text().splitlines() if "model name" in line] if cpu_info.exists() else []
+    processor = models[0].partition(":")[2].strip() if models else platform.machine()
+    machine = f"{os.cpu_count()} cores of {processor}, Python {platform.python_version()}."
+    return f"Seeds {', '.join(seeds)}; {machine}" if seeds else machine
+
+
+def replace_table(name: str, lines: list[str], page: str = "performance.md") -> None:
+    opening, closing = f"<!-- {name} -->\n", f"<!-- /{name} -->"
+    before, rest = (DOCS / page).read_text(encoding="utf-8").split(opening)
+    text = before + opening + "\n".join(lines) + "\n" + rest[rest.index(closing) :]
+    (DOCS / page).write_text(text, encoding="utf-8")
+
+
+def plot(points: list[tuple[str, float, float, bool]]) -> None:
+    """One row a family, from (family, our seconds, their seconds, whether they finished) for each seed."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 4.2), layout="constrained")
+    axes = figure.add_subplot(xscale="log", xlabel="seconds to a proven optimum (one mark a seed)")
+    axes.scatter([point[1] for point in points], [point[0] for point in points], color="#0072B2", label="clearbid")
+    for finished, marker, label in ((True, "s", "quickest of HiGHS, SCIP, CP-SAT"), (False, ">", "none in time")):
+        if theirs := [point for point in points if point[3] == finished]:
+            seconds, names = [point[2] for point in theirs], [point[0] for point in theirs]
+            axes.scatter(seconds, names, color="#D55E00", marker=marker, label=label)
+    axes.invert_yaxis()
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    figure.savefig(DOCS / "performance.png", dpi=110, metadata={"Software": None})

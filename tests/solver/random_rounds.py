@@ -1,0 +1,192 @@
+"""Seeded rounds that are small enough to solve exactly. Each kind gives a round and its true optimum."""
+
+import copy
+import random
+from decimal import Decimal
+
+import numpy as np
+
+import clearbid
+from tests.solver.judge import clear, exact, full_search, ranges, sign
+
+
+def ordinary_price(rng):
+    return str(Decimal(rng.choice([rng.randint(1, 900), rng.randint(1, 9) * 100, rng.randint(-200, 900), 0])) / 100)
+
+
+def wild_price(rng):
+    size = Decimal(rng.choice([1, 1, rng.randint(1, 999_999)])).scaleb(rng.choice([-9, 9, rng.randint(-9, 9)]))
+    return format(rng.choice([size, size, size, -size, Decimal(10**15), Decimal(rng.randint(0, 9))]), "f")
+
+
+def nearly_tied_price(rng):
+    return format(rng.choice([1, 1, 2]) + Decimal(rng.randint(-3, 3)).scaleb(-rng.choice([6, 7, 8, 9, 12, 17])), "f")
+
+
+def random_curve(rng, make_price, most_segments=3):
+    curve, start = [], rng.choice([0, 1, 1, 2, 3])
+    for _ in range(rng.randint(1, most_segments)):
+        segment = {"start": start, "end": max(1, start) + rng.choice([0, 0, 1, 2, 3])}
+        for field in rng.choice([["unit_price"], ["fixed_price"], *[["unit_price", "fixed_price"]] * 2]):
+            segment[field] = make_price(rng)
+        start = segment["end"] + rng.choice([1, 1, 2, 3])
+        if rng.random() < 0.1:
+            del segment["end"]
+        curve.append(segment)
+    if rng.random() < 0.2:
+        rng.shuffle(curve)
+    return curve
+
+
+def random_rule(rng, curves, widest=3):
+    named = rng.sample(sorted(curves), rng.randint(rng.random() > 0.05, min(widest, len(curves))))
+    when = {name: rng.sample(range(len(curves[name]) + 1), rng.randint(1, len(curves[name]))) for name in named}
+    if rng.random() < 0.25:
+        return {"when": when, "forbid": True}
+    return {"when": when, "factor": rng.choice(["0.5", "0.8", "0.9", "0.95", "1", "1.1", "1.5", "0", "-0.5"])}
+
+
+def random_bid(rng, name, items, make_price, with_packages):
+    bid = {"bidder_id": name}
+    names = rng.sample(items, rng.randint(1, min(3, len(items))))
+    if with_packages and rng.random() < 0.5:
+        packages = [f"pack{number}" for number in range(rng.randint(1, 2))]
+        bid["packages"] = {
+            package: {item: rng.randint(1, 3) for item in rng.sample(items, rng.randint(1, len(items)))}
+            for package in packages
+        }
+        names = [*packages, *names][: rng.randint(1, 3)]
+    curves = bid["curves"] = {name: random_curve(rng, make_price, 3 if len(names) < 3 else 2) for name in names}
+    if rng.random() < 0.6:
+        bid["correlation"] = [random_rule(rng, curves) for _ in range(rng.randint(1, 4))]
+    if len(names) > 1 and rng.random() < 0.3:
+        bid["exclusive"] = [rng.sample(names, rng.randint(2, len(names))) for _ in range(rng.randint(1, 2))]
+    return bid
+
+
+def random_terms(rng, items, most):
+    return {
+        "direction": rng.choice(["reverse", "reverse", "forward"]),
+        "exact": rng.random() < 0.35,
+        "items": {item: {"quantity": rng.randint(rng.random() > 0.1, most)} for item in items},
+    }
+
+
+def small_round(rng, make_price, with_packages, most_bids=5):
+    while True:
+        items = ["x", "y", "z"][: rng.randint(1, 3)]
+        data = random_terms(rng, items, [16, 9, 4][len(items) - 1])
+        count = rng.randint(1, most_bids)
+        data["bids"] = [random_bid(rng, f"b{n}", items, make_price, with_packages) for n in range(count)]
+        if is_bounded(data):
+            return data
+
+
+def is_bounded(data):
+    try:
+        clearbid.Round.model_validate(data)
+    except ValueError as error:
+        if "unbounded" not in str(error):
+            raise
+        return False
+    return True
+
+
+def ordinary(rng):
+    data = small_round(rng, ordinary_price, rng.random() < 0.4)
+    return data, full_search(data)
+
+
+def wild_prices(rng):
+    data = small_round(rng, wild_price, rng.random() < 0.4)
+    return data, full_search(data)
+
+
+def near_ties(rng):
+    data = small_round(rng, nearly_tied_price, rng.random() < 0.4)
+    return data, full_search(data)
+
+
+def huge_quantities(rng):
+    """Ranges of up to 10^12 whose ends miss the demand by a few units. Exact enumeration is the reference."""
+    while True:
+        data = small_round(rng, rng.choice([ordinary_price, wild_price]), with_packages=False, most_bids=3)
+        for bid in data["bids"]:
+            scale = rng.choice([1, 10**6, 5 * 10**10, 5 * 10**10, 5 * 10**10])
+            for curve in bid["curves"].values():
+                for segment, (start, end) in zip(curve, list(ranges(curve, 19)), strict=True):
+                    segment["start"] = (start - 1) * scale + 1 + (scale > 1) * rng.choice([0, 0, 1, scale - 5])
+                    segment["end"] = end * scale - (scale > 1) * rng.choice([0, 0, 1, 2])
+        for item in data["items"].values():
+            item["quantity"] = item["quantity"] * rng.choice([1, 10**6, *[5 * 10**10] * 4]) + rng.randint(0, 2)
+        if np.prod([len(curve) + 1 for bid in data["bids"] for curve in bid["curves"].values()]) < 2_000:
+            total = clear(data, method="enumerate")["total"]
+            return data, None if total is None else exact(total)
+
+
+def huge_packages(rng):
+    """A small round counted in units 10^9 or 10^10 times smaller, which leaves its optimum where it was."""
+    small = small_round(rng, ordinary_price, with_packages=True)
+    data, scale = copy.deepcopy(small), 10 ** rng.randint(9, 10)
+    for bid, original in zip(data["bids"], small["bids"], strict=True):
+        for package in bid.get("packages", {}).values():
+            package.update({item: each * scale for item, each in package.items()})
+        for name in bid["curves"].keys() & data["items"].keys():
+            spans = list(ranges(original["curves"][name], 17))
+            for segment, before, (start, end) in zip(bid["curves"][name], original["curves"][name], spans, strict=True):
+                before.update(start=start, end=end)
+                segment.update(start=start * scale, end=end * scale)
+                if "unit_price" in segment:
+                    segment["unit_price"] = format(Decimal(segment["unit_price"]) / scale, "f")
+    for item in data["items"].values():
+        item["quantity"] *= scale
+    return data, full_search(small)
+
+
+def overlapping_rules(rng):
+    """One bid with many curves and many rules that hide one another."""
+    items = [f"i{number}" for number in range(rng.randint(6, 8))]
+    data = random_terms(rng, items, 1)
+    make_price = rng.choice([ordinary_price, ordinary_price, wild_price, nearly_tied_price])
+    curves = {item: [{"start": 1, "end": 1, "unit_price": make_price(rng)}] for item in items}
+    rules = [random_rule(rng, curves, 4) for _ in range(60)]
+    data["bids"] = [{"bidder_id": "ruled", "curves": curves, "correlation": [r for r in rules if len(r["when"]) > 2]}]
+    for item in items:
+        rival = {item: [{"start": 1, "end": 1, "unit_price": make_price(rng)}]}
+        data["bids"].append({"bidder_id": f"only-{item}", "curves": rival})
+    return data, full_search(data)
+
+
+def identical_bids(rng):
+    """Thousands of copies of a few curves. The reference is a table over every total quantity, in whole cents."""
+    curves = [random_curve(rng, ordinary_price) for _ in range(rng.randint(1, 3))]
+    for curve in curves:
+        for segment, (start, end) in zip(curve, list(ranges(curve, 15)), strict=True):
+            segment.update(start=start, end=end)
+    chosen = rng.choices(curves, k=rng.randint(1_000, 3_000))
+    data = random_terms(rng, ["x"], 2 * len(chosen))
+    data["bids"] = [{"bidder_id": f"b{n}", "curves": {"x": curve}} for n, curve in enumerate(chosen)]
+    demand, surplus_allowed = data["items"]["x"]["quantity"], sign(data) > 0 and not data["exact"]
+    cents = np.full(demand + 21, np.inf)
+    cents[0] = 0
+    for curve in chosen:
+        before = cents.copy()
+        for segment in curve:
+            unit, fixed = (int(Decimal(segment.get(field, 0)) * 100) for field in ("unit_price", "fixed_price"))
+            for quantity in range(segment["start"], segment["end"] + 1):
+                added = before[:-quantity] + sign(data) * (unit * quantity + fixed)
+                np.minimum(cents[quantity:], added, out=cents[quantity:])
+        if surplus_allowed:
+            cents[demand] = cents[demand:].min()
+    least = cents[demand] if data["exact"] or surplus_allowed else cents[: demand + 1].min()
+    return data, None if least == np.inf else exact(sign(data) * int(least)) / 100
+
+
+KINDS = {
+    kind.__name__: kind
+    for kind in (ordinary, wild_prices, near_ties, huge_quantities, huge_packages, overlapping_rules, identical_bids)
+}
+
+
+def seeded(kind, seed):
+    return KINDS[kind](random.Random(f"{kind}/{seed}"))
