@@ -1,7 +1,7 @@
 """The bid language: price curves, packages, correlation rules and exclusive groups."""
 
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -49,10 +49,17 @@ def _spell_out_ranges(segments: list[Segment]) -> list[Segment]:
     return [segment.model_copy(update={"start": start, "end": end}) for segment, start, end in ranges]
 
 
+def _by_name(entries: dict[str, Any]) -> dict[str, Any]:
+    """JSON objects have no order, so the order of their keys must not reach a result."""
+    return dict(sorted(entries.items())) if len(entries) > 1 else entries
+
+
+_SORTED = AfterValidator(_by_name)
+
 Curve = Annotated[
     list[Segment], Field(min_length=1, max_length=MAX_SEGMENTS, fail_fast=True), AfterValidator(_settle_curve)
 ]
-Package = Annotated[dict[Name, Quantity], Field(min_length=1, max_length=MAX_ITEMS)]
+Package = Annotated[dict[Name, Quantity], Field(min_length=1, max_length=MAX_ITEMS), _SORTED]
 SegmentNumbers = Annotated[list[Quantity], Field(max_length=MAX_SEGMENTS + 1, fail_fast=True)]
 Group = Annotated[list[Name], Field(max_length=MAX_CURVES, fail_fast=True)]
 
@@ -60,8 +67,8 @@ Group = Annotated[list[Name], Field(max_length=MAX_CURVES, fail_fast=True)]
 class Rule(Model):
     """Multiplies a bid's whole price, or forbids the trade, when the segments traded match."""
 
-    when: dict[Name, SegmentNumbers] = Field(
-        max_length=MAX_CURVES, description="Segment numbers by curve; 0 is no trade. An unnamed curve matches anything."
+    when: Annotated[dict[Name, SegmentNumbers], Field(max_length=MAX_CURVES), _SORTED] = Field(
+        description="Segment numbers by curve; 0 is no trade. An unnamed curve matches anything."
     )
     factor: Money | None = Field(None, description="What the bid's whole price is multiplied by.")
     forbid: bool = Field(False, description="Rules the combination out. Give this or factor.")
@@ -80,8 +87,8 @@ class Bid(Model):
     packages: dict[Name, Package] = Field(
         default_factory=dict, max_length=MAX_CURVES, description="Fixed units of several items, traded in multiples."
     )
-    curves: dict[Name, Curve] = Field(
-        min_length=1, max_length=MAX_CURVES, description="Price curves, keyed by an item or by one of the packages."
+    curves: Annotated[dict[Name, Curve], Field(min_length=1, max_length=MAX_CURVES), _SORTED] = Field(
+        description="Price curves, keyed by an item or by one of the packages."
     )
     correlation: list[Rule] = Field(
         default_factory=list, max_length=MAX_RULES, fail_fast=True, description="The first rule that matches applies."
@@ -89,10 +96,6 @@ class Bid(Model):
     exclusive: list[Group] = Field(
         default_factory=list, max_length=MAX_GROUPS, fail_fast=True, description="At most one curve of each is traded."
     )
-
-    def contents(self, curve: str) -> dict[str, int]:
-        """The units of each item in one unit of this curve."""
-        return self.packages.get(curve) or {curve: 1}
 
     @model_validator(mode="after")
     def _refers_to_its_own_curves(self) -> Self:

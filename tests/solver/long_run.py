@@ -1,0 +1,40 @@
+"""Checks many seeded rounds against exact search: python -m tests.solver.long_run [ROUNDS] [FIRST_SEED]."""
+
+import sys
+from collections import Counter
+
+from tests.solver.judge import assert_truthful, clear
+from tests.solver.random_rounds import seeded
+
+# Of every thousand rounds. The last two kinds have slow references.
+SHARES = {
+    "ordinary": 150,
+    "wild_prices": 250,
+    "near_ties": 150,
+    "huge_quantities": 330,
+    "huge_packages": 100,
+    "overlapping_rules": 18,
+    "identical_bids": 2,
+}
+
+
+def main(rounds=100_000, first_seed=1_000_000):
+    wrong = 0
+    for kind, share in SHARES.items():
+        statuses = Counter()
+        for seed in range(first_seed, first_seed + rounds * share // 1000):
+            data, optimum = seeded(kind, seed)
+            result = clear(data, time_limit=10)
+            statuses[result["status"]] += 1
+            try:
+                assert_truthful(data, result, optimum)
+            except AssertionError:
+                wrong += 1
+                print(f"WRONG: {kind} seed {seed}: {result['status']} {result['total']}, optimum {optimum}")
+        print(kind, dict(statuses), flush=True)
+    print(f"{wrong} wrong")
+    return bool(wrong)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))

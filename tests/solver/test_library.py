@@ -1,0 +1,39 @@
+"""The library's process: it can hang or die without taking a round with it."""
+
+import os
+import signal
+
+import pytest
+
+from clearbid.solver.library import session
+from tests.solver.judge import clear
+
+ROUND = {
+    "items": {"x": {"quantity": 5}},
+    "bids": [{"bidder_id": "a", "curves": {"x": [{"start": 1, "end": 9, "unit_price": 2}]}}],
+}
+
+
+@pytest.fixture
+def worker():
+    assert clear(ROUND, method="milp")["total"] == "10"
+    return session._idle[os.getpid()][-1].process
+
+
+def test_a_frozen_library_is_killed_at_the_deadline(worker):
+    worker.send_signal(signal.SIGSTOP)
+    assert clear(ROUND, method="milp", time_limit=0.3)["status"] == "unknown"
+    assert worker.poll() == -signal.SIGKILL
+    assert clear(ROUND, method="milp")["total"] == "10"
+
+
+def test_a_dead_library_does_not_cost_the_answer(worker):
+    worker.kill()
+    worker.wait()
+    assert clear(ROUND, method="milp")["status"] == "optimal"
+
+
+def test_the_library_ends_when_its_parent_does(worker):
+    session._idle[os.getpid()].pop()
+    worker.stdin.close()
+    assert worker.wait(timeout=30) == 0
