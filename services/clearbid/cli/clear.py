@@ -1,5 +1,6 @@
 """`clearbid clear`: one round from a file, with no broker."""
 
+import gc
 import signal
 from argparse import Namespace
 
@@ -27,14 +28,15 @@ def _clear(options: Namespace) -> int:
     # Compiled code would keep Python's own handlers waiting.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.SIG_DFL)
+    gc.disable()  # Nothing here leaves cycles, and scanning the solver's imports is a fifth of a short run.
     with Progress() as progress, blaming(options.file):
         document = read_object(options.file)
         progress.report_if_slow("Checking the bids")
         round = Round.model_validate(document)
-        if options.method == "auto":
-            compile_kernels(progress.report)
+        compile_kernels(progress.report)
         limit = f"for up to {options.time_limit:g} s" if options.time_limit else "with no --time-limit"
         progress.report_if_slow(f"Solving {len(round.bids):,} bids {limit}")
         result = clearbid.clear(round, time_limit=options.time_limit, method=options.method)
     print(result.model_dump_json(indent=2, ensure_ascii=True) if options.json else describe_result(result))
+    gc.freeze()
     return 0 if result.has_allocation else 1

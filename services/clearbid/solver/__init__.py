@@ -4,6 +4,7 @@ import math
 from functools import cache
 from typing import Literal, get_args
 
+from clearbid.market.collection import no_garbage_collection
 from clearbid.market.problems import InvalidInput
 from clearbid.market.results import Allocation
 from clearbid.market.rounds import Round
@@ -26,16 +27,26 @@ def clear(round: Round, time_limit: float | None = None, method: Method = "auto"
         raise InvalidInput("method: must be auto, enumerate or milp")
     if time_limit is not None and not time_limit > 0:
         raise InvalidInput("time_limit: must be a positive number of seconds, or None for no limit")
-    warm_up()
+    if not is_compiled():
+        warm_up()
+    _load(
+        rules=any(bid.correlation or bid.exclusive for bid in round.bids),
+        packages=any(bid.packages for bid in round.bids),
+    )
     from clearbid.solver.pipeline import clear_round
 
     return clear_round(round, math.inf if time_limit is None else float(time_limit), method)
 
 
-@cache
 def warm_up() -> None:
-    """Load the compiled kernels, in under a second. The first time on a machine compiles them, in up to a minute."""
-    from clearbid.solver.rehearsal import rehearse
-
-    rehearse()
+    """Load all the compiled kernels, in about a second. The very first time compiles them, in about a minute."""
+    _load(rules=True, packages=True)
     mark_compiled()
+
+
+@cache
+def _load(rules: bool, packages: bool) -> None:
+    with no_garbage_collection():
+        from clearbid.solver.rehearsal import rehearse
+
+        rehearse(rules, packages)

@@ -1,11 +1,11 @@
-"""Calls every kernel once on a tiny round, so that none is compiled or loaded while a time limit runs."""
+"""Calls the kernels once on a tiny round, so that none is compiled or loaded while a time limit runs."""
 
 import math
 
 import numpy as np
 
 from clearbid.market.rounds import Round
-from clearbid.solver.auto import solve_auto
+from clearbid.solver.auto import shortfall, solve_auto
 from clearbid.solver.flatten import flatten
 from clearbid.solver.kernels.basis import cold_simplex
 from clearbid.solver.kernels.branching import discard_dear_choices, safe_bound
@@ -14,20 +14,22 @@ from clearbid.solver.kernels.expand import expand
 from clearbid.solver.kernels.split import separate_prices, split_by_item
 
 _CURVE = [{"start": 1, "end": 2, "unit_price": 1}]
-_ROUND = {
-    "items": {name: {"quantity": 1} for name in ("alone", "left", "right", "packed")},
-    "bids": [
-        {"bidder_id": "rules", "curves": {"left": _CURVE, "right": _CURVE}, "correlation": [{"when": {}, "factor": 1}]},
-        {"bidder_id": "package", "curves": {"alone": _CURVE, "pack": _CURVE}, "packages": {"pack": {"packed": 2}}},
-    ],
-}
+_PLAIN = {"bidder_id": "plain", "curves": {"alone": _CURVE}}
+_RULES = {"bidder_id": "rules", "curves": {"left": _CURVE, "right": _CURVE}, "correlation": [{"when": {}, "factor": 1}]}
+_PACKAGE = {"bidder_id": "package", "curves": {"pack": _CURVE}, "packages": {"pack": {"packed": 2}}}
 
 
-def rehearse() -> None:
-    flat = flatten(Round.model_validate(_ROUND), math.inf)
+def rehearse(rules: bool, packages: bool) -> None:
+    """Only what a round with these features needs, as each kernel takes time to load."""
+    bids = [_PLAIN, *[_RULES] * rules, *[_PACKAGE] * packages]
+    items = {name: {"quantity": 1} for name in ["alone", *["left", "right"] * rules, *["packed"] * packages]}
+    flat = flatten(Round.model_validate({"items": items, "bids": bids}), math.inf)
     solve_auto(flat, math.inf)
-    # The rest run only on large or hard rounds.
+    # The rest run only on infeasible, large or hard rounds.
+    shortfall(flat)
     nothing = expand(flat.arrays, np.arange(0), np.arange(1))
-    separate_prices(split_by_item(nothing, np.arange(0)))
-    lp, domain = cold_simplex(nothing), full_domain(nothing)
-    discard_dear_choices(lp, domain, safe_bound(lp, domain))
+    if rules:
+        separate_prices(split_by_item(nothing, np.arange(0)))
+    if packages:
+        lp, domain = cold_simplex(nothing), full_domain(nothing)
+        discard_dear_choices(lp, domain, safe_bound(lp, domain))
