@@ -4,7 +4,7 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: help demo test install lint format schemas pins java
+.PHONY: help demo test bench install lint format schemas pins java
 .NOTPARALLEL:
 
 help: ## List these targets
@@ -15,6 +15,9 @@ demo: .venv/.installed java ## Run an auction through a local Kafka and both ser
 
 test: .venv/.installed-dev install ## Run every test, those on a real Kafka included
 	$(BIN)/python -m pytest -rsfE $(ARGS)
+
+bench: .venv/.installed-bench ## Time the solver beside HiGHS, SCIP and CP-SAT, and update docs/performance.md
+	$(BIN)/python -m benchmarks.solver $(ARGS)
 
 install: .venv/.installed java ## Set everything up and run nothing
 	@$(BIN)/python scripts/prepare.py
@@ -51,4 +54,9 @@ $(BIN)/pip:
 .venv/.installed-dev: .venv/.installed
 	@echo "Installing the test tools into .venv"
 	@$(INSTALL) --editable '.[dev]'
+	@touch $@
+
+.venv/.installed-bench: .venv/.installed
+	@echo "Installing the general solvers into .venv"
+	@$(INSTALL) --editable '.[bench]'
 	@touch $@
