@@ -4,7 +4,7 @@ import base64
 import os
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -37,7 +37,6 @@ _SINGLE_NODE = {
     "node.id": "1",
     "process.roles": "broker,controller",
     "controller.listener.names": "CONTROLLER",
-    "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT",
     "offsets.topic.num.partitions": "1",
     "offsets.topic.replication.factor": "1",
     "transaction.state.log.num.partitions": "1",
@@ -61,11 +60,25 @@ class LocalBroker:
         port: int = 0,
         *,
         properties: Mapping[str, str] | None = None,
+        listeners: Mapping[str, str] | None = None,
+        format_arguments: Sequence[str] = (),
+        jvm_options: Sequence[str] = (),
+        controller_port: int = 0,
+        cluster_id: str | None = None,
         report: Report = lambda _waiting_for: None,
     ) -> None:
-        """Port 0 picks a free one. `properties` are added to the broker's configuration, and win."""
+        """Port 0 picks a free one. `properties` and `jvm_options` are added to the usual ones, and win.
+
+        `listeners` gives the security protocol of each further listener by its name, and `address` tells where it is.
+        `format_arguments` go to Kafka's storage tool on the first start.
+        """
         self.folder = data_dir.absolute() / DATA_VERSION
-        self.port = port or free_ports(1)[0]
+        self._protocols = {"PLAINTEXT": "PLAINTEXT", **(listeners or {})}
+        self._ports = dict(zip(self._protocols, free_ports(len(self._protocols)), strict=True))
+        self.port = self._ports["PLAINTEXT"] = port or self._ports["PLAINTEXT"]
+        self._controller_port = controller_port
+        self._format_arguments = [f"--cluster-id={cluster_id or new_cluster_id()}", *format_arguments]
+        self._jvm_options = [*_JVM_OPTIONS, *jvm_options]
         self._properties = dict(properties or {})
         self._report = report
         self._held = ExitStack()
@@ -73,7 +86,10 @@ class LocalBroker:
 
     @property
     def bootstrap_servers(self) -> str:
-        return f"{LOOPBACK}:{self.port}"
+        return self.address("PLAINTEXT")
+
+    def address(self, listener: str) -> str:
+        return f"{LOOPBACK}:{self._ports[listener]}"
 
     def __enter__(self) -> Self:
         self.start()
@@ -85,7 +101,7 @@ class LocalBroker:
     def start(self) -> None:
         """Returns once the broker serves."""
         require_free(self.port, "--port")
-        java = [str(find_java()), *_JVM_OPTIONS, "-cp", class_path(self._report)]
+        java = [str(find_java()), *self._jvm_options, "-cp", class_path(self._report)]
         self._report("Starting Kafka")
         with ExitStack() as held:
             held.callback(self._lock_folder().release)
@@ -129,11 +145,15 @@ class LocalBroker:
     def _write_configuration(self) -> Path:
         if "," in str(self.folder):
             raise LaunchFailed(f"Kafka cannot store data in a path with a comma: choose another than {self.folder}.")
-        controller = f"{LOOPBACK}:{next(port for port in free_ports(2) if port != self.port)}"
+        spare = set(free_ports(len(self._ports) + 1)) - set(self._ports.values())
+        controller = f"{LOOPBACK}:{self._controller_port or spare.pop()}"
+        listeners = ",".join(f"{name}://{self.address(name)}" for name in self._ports)
+        protocols = ",".join(f"{name}:{protocol}" for name, protocol in self._protocols.items())
         properties = {
             **_SINGLE_NODE,
             "log.dirs": str(self.folder / "kafka"),
-            "listeners": f"PLAINTEXT://{self.bootstrap_servers},CONTROLLER://{controller}",
+            "listeners": f"{listeners},CONTROLLER://{controller}",
+            "listener.security.protocol.map": f"{protocols},CONTROLLER:PLAINTEXT",
             # Static voters are not stored with the data, so the controller may take another port each time.
             "controller.quorum.voters": f"1@{controller}",
             **self._properties,
@@ -143,8 +163,7 @@ class LocalBroker:
         return path
 
     def _format(self, java: list[str], configuration: Path) -> None:
-        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        tool = ["-XX:TieredStopAtLevel=1", "kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}"]
+        tool = ["-XX:TieredStopAtLevel=1", "kafka.tools.StorageTool", "format", *self._format_arguments]
         formatter = ChildProcess([*java, *tool, "--config", configuration], self.folder / "format.log")
         if formatter.wait() != os.EX_OK:
             raise _failure("Kafka could not prepare its storage", formatter)
@@ -152,11 +171,15 @@ class LocalBroker:
     def _wait_until_serving(self) -> None:
         # Kafka opens its port last, once it has registered with the controller and loaded its logs.
         deadline = time.monotonic() + _START_SECONDS
-        while not is_listening(self.port):
+        while not all(map(is_listening, self._ports.values())):
             self.check()
             if time.monotonic() > deadline:
                 raise LaunchFailed(f"Kafka did not start within {_START_SECONDS} s: see {self.folder / 'kafka.log'}.")
             time.sleep(0.05)
+
+
+def new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
 
 
 def _escaped(value: str) -> str:
