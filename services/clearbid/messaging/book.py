@@ -6,7 +6,7 @@ of the bids topic are there, in any order.
 
 from typing import Annotated, Literal
 
-from pydantic import Field, TypeAdapter
+from pydantic import BaseModel, Field, TypeAdapter
 
 from clearbid.messaging.records import Stored
 
@@ -14,6 +14,13 @@ from clearbid.messaging.records import Stored
 class _Entry(Stored):
     auction_id: str
     round: int
+
+
+class Signed(BaseModel):
+    """What intake verified, in an auction with keys."""
+
+    sequence: int
+    signature: str
 
 
 class Accepted(_Entry):
@@ -26,10 +33,14 @@ class Accepted(_Entry):
     stored_at: int
     partition: int
     offset: int
+    signed: Signed | None = None
 
     @property
-    def precedence(self) -> tuple[int, int, int, int]:
+    def precedence(self) -> tuple[int, ...]:
         """Of one bidder's entries the highest counts, in whichever order they reach the book."""
+        if self.signed:
+            # Nothing here depends on the storing, so a replayed copy ranks exactly as its original.
+            return self.revision, self.signed.sequence, int.from_bytes(self.signed.signature.encode())
         return self.revision, self.stored_at, self.partition, self.offset
 
 
