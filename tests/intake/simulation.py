@@ -21,6 +21,7 @@ class Record(NamedTuple):
     offset: int
     timestamp: int
     value: bytes | None
+    headers: tuple = ()
 
 
 class Instance:
@@ -70,10 +71,10 @@ class World:
             self.instances[lane] = Instance(self, lane)
         return self.instances[lane]
 
-    def store(self, time, lane, value):
+    def store(self, time, lane, value, headers=()):
         self.now = max(self.now, time)
         log = self.logs[lane]
-        log.append(Record(len(log), time, json.dumps(value).encode() if isinstance(value, dict) else value))
+        log.append(Record(len(log), time, json.dumps(value).encode() if isinstance(value, dict) else value, headers))
         topic, partition = (TOPICS.commands, 0) if lane == COMMANDS else (TOPICS.bids, lane)
         return {"topic": topic, "partition": partition, "offset": len(log) - 1}
 

@@ -83,7 +83,7 @@ def test_an_auction_cancelled_before_it_opens_has_no_rounds(world):
     world.command(10, "cancel_auction")
     assert world.verdicts(world.bid(5500)) == ["not_open"]
     assert [(event["type"], event["round"]) for event in world.events(TOPICS.rounds)] == [("auction_cancelled", None)]
-    assert world.book() == []
+    assert [(entry.round, entry.cancelled) for entry in world.book()] == [(0, True)]
 
 
 def test_commands_for_an_unknown_or_finished_auction_are_refused(world):

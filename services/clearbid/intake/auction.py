@@ -50,6 +50,8 @@ class Auction:
     def forget_terms(self) -> None:
         """Once every round is sealed, the timetable alone explains why a bid is refused."""
         self.terms_json, self._terms = b"", None
+        if self.opened.bidder_keys:
+            self.opened = self.opened.model_copy(update={"bidder_keys": {}})
 
     def has_round(self, number: int) -> bool:
         return self._last_round is None or number <= self._last_round

@@ -8,7 +8,8 @@ from clearbid.intake.receipts import Rejection, answer, find_auction, open_round
 from clearbid.intake.schedule import Schedule
 from clearbid.market.events import PlaceBid, Submission, read_submission
 from clearbid.market.problems import InvalidInput
-from clearbid.messaging.book import Accepted, Seal
+from clearbid.market.signatures import NotAuthentic, authenticate, signature_in
+from clearbid.messaging.book import Accepted, Seal, Signed
 from clearbid.messaging.records import Checkpoint, Incoming, Outgoing
 from clearbid.messaging.topics import Topics
 
@@ -58,6 +59,8 @@ class BidDesk(Desk):
         # Only brokers whose clocks disagree get here. Whatever they do, nothing follows a seal.
         if self._cursor.has_passed(auction, number):
             raise too_late(auction, number, record.timestamp)
+        keys = auction.opened.bidder_keys
+        signed = None if keys is None else self._authenticate(record, submission, keys, number)
         if isinstance(submission, PlaceBid):
             try:
                 auction.terms.admit(submission)
@@ -73,10 +76,19 @@ class BidDesk(Desk):
             stored_at=record.timestamp,
             partition=self._partition,
             offset=record.offset,
+            signed=signed,
         )
         value = entry.encode(record.value or b"")
         self._draft.records.append(Outgoing(self._topics.book, auction.id, value, auction.opened.book_partition))
         return number
+
+    def _authenticate(self, record: Incoming, submission: Submission, keys: dict[str, str], number: int) -> Signed:
+        value, claimed = record.value or b"", signature_in(record.headers)
+        try:
+            sequence, signature = authenticate(submission, value, claimed, self._topic, keys)
+        except NotAuthentic as problem:
+            raise Rejection("unauthorized", str(problem), number) from None
+        return Signed(sequence=sequence, signature=signature)
 
     def _seal(self, until: int) -> None:
         for auction, boundary in self._cursor.advance(until):

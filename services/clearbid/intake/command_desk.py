@@ -93,6 +93,7 @@ class CommandDesk(Desk):
             time_limit_seconds=command.time_limit_seconds,
             book_partition=partition_for(command.auction_id, self._book_partitions),
             command_digest=digest,
+            bidder_keys=command.bidder_keys,
         )
         self._decide(opened, to_json(command.terms))
         return 1
@@ -102,6 +103,14 @@ class CommandDesk(Desk):
             return None
         number = open_round(auction, now, None) if now >= auction.opens_at else None
         self._decide(Ended(auction_id=auction.id, at=now, round=number or 0, cancelled=True))
+        if number is None:
+            # Brokers whose clocks disagree may have let bids into round 1, which clearing must drop.
+            notice = Closing(
+                auction_id=auction.id, round=0, closed_at=now, cancelled=True, partitions=0, time_limit_seconds=0
+            )
+            self._draft.records.append(
+                Outgoing(self._topics.book, auction.id, notice.encode(), auction.opened.book_partition)
+            )
         self._announce(AuctionCancelled(auction_id=auction.id, round=number, cancelled_at=instant(now)))
         return number
 
@@ -119,6 +128,7 @@ class CommandDesk(Desk):
                         round=boundary + 1,
                         opens_at=instant(time),
                         closes_at=instant(deadline),
+                        signed=auction.opened.bidder_keys is not None,
                         **dict(auction.terms),
                     )
                 )

@@ -19,6 +19,7 @@ class Opened(Stored):
     time_limit_seconds: float
     book_partition: int
     command_digest: str
+    bidder_keys: dict[str, str] | None = None
 
 
 class Ended(Stored):

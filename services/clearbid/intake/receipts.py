@@ -10,6 +10,8 @@ from clearbid.market.events import MAX_RECORD_BYTES, Reason, ReasonCode, Receipt
 from clearbid.market.limits import MAX_NAME_LENGTH
 from clearbid.market.problems import InvalidInput, quoted
 from clearbid.market.reading import read_json
+from clearbid.market.screening import HARMLESS_BYTES, screen
+from clearbid.messaging.records import Unread
 
 _Event = TypeVar("_Event")
 
@@ -31,6 +33,8 @@ def answer(
     try:
         try:
             document = _parse(value)
+            if value and len(value) > HARMLESS_BYTES:
+                screen(document)
             event = read(document)
         except InvalidInput as problem:
             raise Rejection(problem.code, str(problem)) from None
@@ -84,8 +88,12 @@ def written(time: int) -> str:
 
 
 def _parse(value: bytes | None) -> Any:
-    if value is None:
-        raise InvalidInput("the value is null; it must be a JSON object", "malformed")
+    if not value:
+        if isinstance(value, Unread):
+            raise InvalidInput(value.message, value.code)
+        raise InvalidInput(
+            f"the value is {'null' if value is None else 'empty'}; it must be a JSON object", "malformed"
+        )
     if len(value) > MAX_RECORD_BYTES:
         raise InvalidInput(f"the value is past the limit of {MAX_RECORD_BYTES:,} bytes; shorten it", "too_large")
     return read_json(value)

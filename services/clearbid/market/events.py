@@ -17,11 +17,13 @@ from pydantic import (
 from clearbid.market.bids import Bid
 from clearbid.market.model import Model
 from clearbid.market.problems import InvalidInput, explain, refusal
+from clearbid.market.public_keys import PublicKey
 from clearbid.market.results import Award, Summary
 from clearbid.market.rounds import Terms
 from clearbid.market.values import Name, Quantity
 
 MAX_RECORD_BYTES = 1_000_000
+MAX_BIDDER_KEYS = 10_000
 MAX_ROUND_SECONDS = 366 * 24 * 3600
 MAX_TIME_LIMIT_SECONDS = 3600
 
@@ -67,6 +69,8 @@ Instant = Annotated[AwareDatetime, BeforeValidator(_written_out), AfterValidator
 Ordinal = Annotated[Quantity, AfterValidator(_counts_from_one)]
 RoundSeconds = Annotated[float, Field(ge=0.01, le=MAX_ROUND_SECONDS), BeforeValidator(_a_number)]
 TimeLimit = Annotated[float, Field(gt=0, le=MAX_TIME_LIMIT_SECONDS), BeforeValidator(_a_number)]
+BidderKeys = Annotated[dict[Name, PublicKey], Field(min_length=1, max_length=MAX_BIDDER_KEYS, fail_fast=True)]
+SequenceNumber = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 
 
 class Event(Model):
@@ -86,6 +90,9 @@ class OpenAuction(Terms, Event):
     opens_at: Instant | None = Field(None, description="When round 1 opens. Left out: when the broker stores this.")
     closes_at: Instant | None = Field(None, description="The deadline of a one-round auction.")
     time_limit_seconds: TimeLimit = Field(10.0, description="How long the solver may work on each round.")
+    bidder_keys: BidderKeys | None = Field(
+        None, description="Ed25519 public keys by bidder id. With them, only these bidders' signed records are taken."
+    )
 
     @property
     def terms(self) -> Terms:
@@ -123,6 +130,9 @@ class _BidderEvent(Event):
     bid_id: Name | None = Field(None, description="The bidder's own reference, echoed in its receipt and award.")
     round: Ordinal | None = Field(None, description="Refuse this for any other round.")
     revision: Quantity = Field(0, description="A bidder's highest revision counts, then the latest stored.")
+    sequence: SequenceNumber | None = Field(
+        None, description="Where the auction has keys, the highest counts among equal revisions, not the latest stored."
+    )
 
 
 class PlaceBid(Bid, _BidderEvent):
@@ -186,6 +196,7 @@ class RoundOpened(Terms, Event):
     round: int
     opens_at: AwareDatetime
     closes_at: AwareDatetime = Field(description="The deadline, unless close_round comes first.")
+    signed: bool = Field(False, description="Whether the auction has keys, and so takes only signed records.")
 
 
 class RoundClosed(Event):

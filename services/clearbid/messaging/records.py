@@ -1,5 +1,6 @@
 """The shapes in which records enter and leave the services' logic, which itself does no I/O."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple, Protocol
 
 from pydantic import BaseModel, ConfigDict
@@ -14,6 +15,21 @@ class Incoming(Protocol):
     def timestamp(self) -> int: ...
     @property
     def value(self) -> bytes | None: ...
+    @property
+    def headers(self) -> Sequence[tuple[str, bytes | None]]: ...
+
+
+class Unread(bytes):
+    """The empty value of a record that could not be taken out of its batch."""
+
+    code: Literal["malformed", "too_large"]
+    message: str
+
+    @classmethod
+    def because(cls, code: Literal["malformed", "too_large"], message: str) -> "Unread":
+        value = cls()
+        value.code, value.message = code, message
+        return value
 
 
 class Outgoing(NamedTuple):
