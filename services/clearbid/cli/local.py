@@ -10,7 +10,14 @@ from platformdirs import user_data_path
 
 from clearbid.cli.options import Parser, Runner, port, variable_of
 from clearbid.cli.progress import Progress
-from clearbid.cli.settings import add_settings, given_settings, load_settings, settings_except
+from clearbid.cli.settings import (
+    SECURITY_OPTIONS,
+    add_settings,
+    forget_security,
+    given_settings,
+    load_settings,
+    settings_except,
+)
 from clearbid.local.broker import LocalBroker
 from clearbid.local.marketplace import LocalMarketplace
 from clearbid.local.ports import free_ports, require_free
@@ -28,7 +35,7 @@ def add_up(parser: Parser) -> Runner:
     add_broker(parser)
     for service, default in _HTTP_PORTS.items():
         parser.add_setting(f"--{service}-port", port, "PORT", f"For {service}'s metrics and health checks.", default)
-    add_settings(parser, settings_except("bootstrap_servers", "http_port"))
+    add_settings(parser, settings_except("bootstrap_servers", "http_port", *SECURITY_OPTIONS))
     return _up
 
 
@@ -40,6 +47,7 @@ def _broker(options: Namespace) -> int:
 
 
 def _up(options: Namespace) -> int:
+    forget_security()
     host = load_settings(options).http_host
     variables = {variable_of(name): value for name, value in given_settings(options).items()}
     http_ports = {}

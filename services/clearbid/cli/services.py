@@ -13,7 +13,7 @@ def add_intake(parser: Parser) -> Runner:
 
 
 def add_clearing(parser: Parser) -> Runner:
-    add_settings(parser, settings_except("settle_ms"))
+    add_settings(parser, settings_except("settle_ms", "lost_records"))
     return _clearing
 
 

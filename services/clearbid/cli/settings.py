@@ -1,5 +1,6 @@
 """The services' Settings as command-line options."""
 
+import os
 from argparse import Namespace
 from collections.abc import Iterable
 
@@ -7,19 +8,23 @@ from pydantic import ValidationError
 
 from clearbid.cli.options import Parser, variable_of
 from clearbid.market.problems import InvalidInput
-from clearbid.messaging.settings import Settings
+from clearbid.messaging.settings import Security, Settings
+
+# Any user of a machine can read another's command line, so a password is no option.
+_OPTIONS = [name for name in Settings.model_fields if name != "sasl_password"]
+SECURITY_OPTIONS = [name for name in _OPTIONS if name in Security.__annotations__]
 
 
 def add_settings(parser: Parser, names: Iterable[str]) -> None:
     for name in names:
         field = Settings.model_fields[name]
-        default = "" if field.default is None else f"default {field.default}; "
+        default = "" if field.default in (None, "") else f"default {field.default}; "
         help = f"{field.description} [{default}{variable_of(name)}]"
         parser.add_argument(_flag(name), metavar=name.rpartition("_")[2].upper(), help=help.replace("%", "%%"))
 
 
 def settings_except(*names: str) -> list[str]:
-    return [name for name in Settings.model_fields if name not in names]
+    return [name for name in _OPTIONS if name not in names]
 
 
 def given_settings(options: Namespace) -> dict[str, str]:
@@ -33,8 +38,14 @@ def load_settings(options: Namespace) -> Settings:
     except ValidationError as error:
         problem = error.errors()[0]
         name = "".join(map(str, problem["loc"][:1]))
-        origin = _flag(name) if name in given else variable_of(name or "*")
-        raise InvalidInput(f"{origin}: {problem['msg']}") from None
+        origin = _flag(name) if name in given else variable_of(name)
+        raise InvalidInput(f"{origin}: {problem['msg']}" if name else problem["msg"]) from None
+
+
+def forget_security() -> None:
+    """The local broker has none, whatever the environment says about another cluster."""
+    for name in Security.__annotations__:
+        os.environ.pop(variable_of(name), None)
 
 
 def _flag(name: str) -> str:

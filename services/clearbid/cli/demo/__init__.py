@@ -17,7 +17,7 @@ from rich.console import Console
 from clearbid.cli.display import describe_result
 from clearbid.cli.options import Parser, Runner
 from clearbid.cli.progress import Progress
-from clearbid.cli.settings import load_settings
+from clearbid.cli.settings import forget_security, load_settings
 from clearbid.cli.trading import describe_receipt
 from clearbid.client import Client, NoReceipt
 from clearbid.local.broker import LocalBroker
@@ -42,6 +42,7 @@ def add_demo(_parser: Parser) -> Runner:
 
 
 def _demo(options: Namespace) -> int:
+    forget_security()
     load_settings(options)  # A bad variable is better reported now than by a service that will not start.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     folder = Path(tempfile.mkdtemp(prefix="clearbid-demo-"))
