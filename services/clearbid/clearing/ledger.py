@@ -1,18 +1,35 @@
 """One partition of the book, folded into the rounds that still need a result. No I/O."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from clearbid.clearing.jobs import Job, LiveBid
 from clearbid.messaging.book import Accepted, Closing, Entry, Seal, Settled
+
+# Far longer than a transaction of intake's can stay open.
+_CANCELLATION_MEMORY_MS = 60_000
+# Open rounds are copied forward once a restart would reread this much: so many entries, and so many for each copy.
+_CARRY_AFTER_ENTRIES, _ENTRIES_PER_COPY = 10_000, 10
+_MOST_CARRIED_BYTES = 32 * 1024 * 1024
+
+
+class _Latest(NamedTuple):
+    """The entry that counts for a bidder."""
+
+    precedence: tuple[int, ...]
+    is_bid: bool
+    bid_id: str | None
+    value: bytes
 
 
 @dataclass
 class _Unsettled:
     first_offset: int
-    latest: dict[str, tuple[tuple[int, ...], LiveBid | None]] = field(default_factory=dict)
+    latest: dict[str, _Latest] = field(default_factory=dict)
     seals: set[int] = field(default_factory=set)
     closing: Closing | None = None
     terms: bytes = b""
+    size: int = 0
 
 
 class Ledger:
@@ -20,23 +37,30 @@ class Ledger:
         # In order of first offset, as a dict keeps them.
         self._rounds: dict[tuple[str, int], _Unsettled] = {}
         self._whole: dict[tuple[str, int], Closing] = {}
+        # By auction, in order of offset. If brokers' clocks disagree, intake may start on the round after the last
+        # before it hears of the cancellation. That round never closes, and would hold the resume offset for ever.
+        self._cancellations: dict[str, tuple[int, Closing]] = {}
 
     def record(self, offset: int, entry: Entry, attachment: bytes) -> None:
         key = entry.auction_id, entry.round
         if isinstance(entry, Settled):
             self.settle(*key)
             return
+        if (cancellation := self._cancellations.get(entry.auction_id)) and entry.round > cancellation[1].round:
+            return
         unsettled = self._rounds.get(key) or self._rounds.setdefault(key, _Unsettled(offset))
         if isinstance(entry, Accepted):
             known = unsettled.latest.get(entry.bidder_id)
-            if known is None or known[0] < entry.precedence:
-                bid = LiveBid(entry.bid_id, attachment) if entry.type == "bid" else None
-                unsettled.latest[entry.bidder_id] = entry.precedence, bid
+            if known is None or known.precedence < entry.precedence:
+                latest = _Latest(entry.precedence, entry.type == "bid", entry.bid_id, entry.encode(attachment))
+                unsettled.latest[entry.bidder_id] = latest
+                unsettled.size += len(latest.value) - (len(known.value) if known else 0)
             return
         if isinstance(entry, Seal):
             unsettled.seals.add(entry.partition)
         else:
             unsettled.closing, unsettled.terms = entry, attachment
+            self._track_cancellations(offset, entry)
         if unsettled.closing and unsettled.seals.issuperset(range(unsettled.closing.partitions)):
             self._whole[key] = unsettled.closing
 
@@ -52,11 +76,52 @@ class Ledger:
         self._rounds.pop((auction_id, number), None)
         self._whole.pop((auction_id, number), None)
 
+    def carry_forward(self, position: int) -> list[tuple[str, bytes]]:
+        """Copies of the oldest open rounds' live entries, by auction. Commit them with the next resume offset.
+
+        Without them one long round would have every restart reread all that came after its first bid. A copy changes
+        no round, as it ranks with its original and is neither a seal nor a closing.
+        """
+        old, entries, size = [], 0, 0
+        for key, unsettled in self._rounds.items():
+            size += unsettled.size
+            is_recent = position - unsettled.first_offset <= _CARRY_AFTER_ENTRIES
+            if is_recent or unsettled.seals or unsettled.closing or size > _MOST_CARRIED_BYTES:
+                break
+            old.append(key)
+            entries += len(unsettled.latest)
+        if (
+            not old
+            or position - self._rounds[old[0]].first_offset <= _CARRY_AFTER_ENTRIES + _ENTRIES_PER_COPY * entries
+        ):
+            return []
+        for key in old:
+            self._rounds[key] = self._rounds.pop(key)
+            self._rounds[key].first_offset = position
+        return [(key[0], latest.value) for key in old for latest in self._rounds[key].latest.values()]
+
     def resume_offset(self, position: int) -> int:
         """Where a successor must start in order to see every entry of every unsettled round."""
-        return next((unsettled.first_offset for unsettled in self._rounds.values()), position)
+        oldest_round = next((unsettled.first_offset for unsettled in self._rounds.values()), position)
+        return min(oldest_round, next((offset for offset, _ in self._cancellations.values()), position))
+
+    def _track_cancellations(self, offset: int, closing: Closing) -> None:
+        while self._cancellations:
+            _, oldest = next(iter(self._cancellations.values()))
+            if closing.closed_at - oldest.closed_at < _CANCELLATION_MEMORY_MS:
+                break
+            del self._cancellations[oldest.auction_id]
+        if closing.cancelled:
+            self._cancellations[closing.auction_id] = offset, closing
+            for auction_id, number in list(self._rounds):
+                if auction_id == closing.auction_id and number > closing.round:
+                    self.settle(auction_id, number)
 
     def _job(self, closing: Closing) -> Job:
         unsettled = self._rounds[closing.auction_id, closing.round]
-        bids = {bidder_id: bid for bidder_id, (_, bid) in unsettled.latest.items() if bid}
+        bids = {
+            bidder_id: LiveBid(latest.bid_id, latest.value.partition(b"\n")[2])
+            for bidder_id, latest in unsettled.latest.items()
+            if latest.is_bid
+        }
         return Job(closing.auction_id, closing.round, unsettled.terms, closing.time_limit_seconds, bids)

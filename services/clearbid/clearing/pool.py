@@ -6,13 +6,14 @@ import pickle
 import signal
 import sys
 from asyncio.subprocess import PIPE, Process
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Self
 
 from clearbid.clearing.jobs import FRAME_LENGTH, Crash, Job, Outcome, failure_of, frame
 from clearbid.clearing.observe import Observer
 from clearbid.errors import ClearbidError
+from clearbid.market.limits import MAX_BIDS
 
 ATTEMPTS = 3
 
@@ -24,52 +25,49 @@ _RESPAWN_SECONDS = 1
 _PIPE_BROKE = (asyncio.IncompleteReadError, ConnectionError)
 
 
-class Pool:
-    def __init__(
-        self, size: int, observer: Observer, command: Sequence[str] = _WORKER, grace_seconds: float = _GRACE_SECONDS
-    ) -> None:
-        self._size = size
-        self._observer = observer
+class _Seat:
+    """One place in the pool. It keeps a warm worker in it, whatever becomes of the last."""
+
+    def __init__(self, command: Sequence[str], observer: Observer) -> None:
         self._command = command
-        self._grace_seconds = grace_seconds
-        self._idle: asyncio.Queue[Process] = asyncio.Queue()
-        self._workers: set[Process] = set()
-        self._replacements: set[asyncio.Task[None]] = set()
+        self._observer = observer
+        self._worker: Process | None = None
+        self._warm = asyncio.Event()
 
-    async def __aenter__(self) -> Self:
+    async def fill(self) -> bool:
+        # A session of its own keeps Ctrl-C from the worker, and lets one signal end it together with its children.
+        self._worker = await asyncio.create_subprocess_exec(
+            *self._command, stdin=PIPE, stdout=PIPE, start_new_session=True
+        )
         try:
-            if not all(await asyncio.gather(*(self._add_worker() for _ in range(self._size)))):
-                raise ClearbidError("a solver worker could not start; `clearbid clear` on any round file shows why")
-        except BaseException:
-            await self.__aexit__()
-            raise
-        return self
+            await _read_reply(self._worker)
+        except _PIPE_BROKE:
+            self.evict()
+            return False
+        self._observer.worker_started(self._worker.pid)
+        self._warm.set()
+        return True
 
-    async def __aexit__(self, *_: object) -> None:
-        for replacement in self._replacements:
-            replacement.cancel()
-        await asyncio.gather(*self._replacements, return_exceptions=True)
-        for worker in list(self._workers):
-            await self._kill(worker)
+    async def keep_filled(self, changed: Callable[[], None]) -> None:
+        while True:
+            await self.vacated()
+            self._warm.clear()
+            self._observer.worker_replaced()
+            while not await self._try_to_fill():
+                self._observer.worker_did_not_start()
+                await asyncio.sleep(_RESPAWN_SECONDS)
+            changed()
 
-    async def solve(self, job: Job) -> Outcome:
-        """The round's result, from the first free worker. After ATTEMPTS crashes its status is `failed`."""
-        for _ in range(ATTEMPTS):
-            reply = await self._attempt(job)
-            if isinstance(reply, Outcome):
-                return reply
-            self._observer.worker_crashed(job, reply)
-            reason = f"the solver gave no result in {ATTEMPTS} attempts; in the last it {reply.cause}"
-        return await asyncio.to_thread(failure_of, job, reason)
+    @property
+    def is_warm(self) -> bool:
+        return self._warm.is_set()
 
-    async def _attempt(self, job: Job) -> Outcome | Crash:
-        while (worker := await self._idle.get()).returncode is not None:
-            self._replace(worker)
-        reply = None
+    async def attempt(self, request: bytes, seconds: float) -> Outcome | Crash:
+        await self._warm.wait()
+        worker, reply = self._worker, None
+        assert worker and worker.stdin
         try:
-            request = frame(job)
-            async with asyncio.timeout(job.time_limit_seconds + self._grace_seconds + len(request) / _BYTES_PER_SECOND):
-                assert worker.stdin
+            async with asyncio.timeout(seconds):
                 worker.stdin.write(request)
                 await worker.stdin.drain()
                 reply = await _read_reply(worker)
@@ -78,48 +76,92 @@ class Pool:
         except _PIPE_BROKE:
             reply = Crash("crashed")
         finally:
-            if isinstance(reply, Outcome):
-                self._idle.put_nowait(worker)
-            else:
-                self._replace(worker)
+            if not isinstance(reply, Outcome) and worker is self._worker:
+                self.evict()
         assert reply is not None
         return reply
 
-    async def _add_worker(self) -> bool:
-        # A session of its own keeps Ctrl-C from the worker, and lets one signal end it together with its children.
-        worker = await asyncio.create_subprocess_exec(*self._command, stdin=PIPE, stdout=PIPE, start_new_session=True)
-        self._workers.add(worker)
-        try:
-            await _read_reply(worker)
-        except _PIPE_BROKE:
-            await self._kill(worker)
-            return False
-        self._observer.worker_started(worker.pid)
-        self._idle.put_nowait(worker)
-        return True
-
-    def _replace(self, worker: Process) -> None:
-        async def replace() -> None:
-            await self._kill(worker)
-            self._observer.worker_replaced()
-            while True:
-                with suppress(OSError):
-                    if await self._add_worker():
-                        return
-                self._observer.worker_did_not_start()
-                await asyncio.sleep(_RESPAWN_SECONDS)
-
-        replacement = asyncio.create_task(replace())
-        self._replacements.add(replacement)
-        replacement.add_done_callback(self._replacements.discard)
-
-    async def _kill(self, worker: Process) -> None:
+    def evict(self) -> None:
+        self._warm.clear()
         # Once a process has been reaped, its id may be someone else's.
-        if worker.returncode is None:
+        if self._worker and self._worker.returncode is None:
             with suppress(ProcessLookupError, PermissionError):
-                os.killpg(worker.pid, signal.SIGKILL)
-        await worker.communicate()
-        self._workers.discard(worker)
+                os.killpg(self._worker.pid, signal.SIGKILL)
+            # asyncio reports an exit only once the pipes are closed, and a reply left unread would keep one open.
+            self._worker._transport.close()  # type: ignore[attr-defined]
+
+    async def vacated(self) -> None:
+        if self._worker:
+            await self._worker.wait()
+
+    async def _try_to_fill(self) -> bool:
+        try:
+            return await self.fill()
+        except OSError:
+            return False
+
+
+class Pool:
+    def __init__(
+        self, size: int, observer: Observer, command: Sequence[str] = _WORKER, grace_seconds: float = _GRACE_SECONDS
+    ) -> None:
+        self._observer = observer
+        self._grace_seconds = grace_seconds
+        self._seats = [_Seat(command, observer) for _ in range(size)]
+        self._free = list(self._seats)
+        self._queue = asyncio.Lock()
+        self._changed = asyncio.Event()
+        self._keepers: list[asyncio.Task[None]] = []
+
+    async def __aenter__(self) -> Self:
+        try:
+            if not all(await asyncio.gather(*(seat.fill() for seat in self._seats))):
+                raise ClearbidError("a solver worker could not start; `clearbid clear` on any round file shows why")
+        except BaseException:
+            await self.__aexit__()
+            raise
+        self._keepers = [asyncio.create_task(seat.keep_filled(self._changed.set)) for seat in self._seats]
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        for keeper in self._keepers:
+            keeper.cancel()
+        await asyncio.gather(*self._keepers, return_exceptions=True)
+        for seat in self._seats:
+            seat.evict()
+            await seat.vacated()
+
+    async def solve(self, job: Job, seated: Callable[[], None] = lambda: None) -> Outcome:
+        """The round's result, from the first free worker. After ATTEMPTS crashes its status is `failed`.
+
+        Every attempt takes the same seat, so a round that kills its worker leaves the other workers alone.
+        """
+        if len(job.bids) > MAX_BIDS:
+            reason = f"the round has {len(job.bids):,} bidders, past the limit of {MAX_BIDS:,}; admit fewer"
+            return await asyncio.to_thread(failure_of, job, reason)
+        seat = await self._take_seat()
+        try:
+            seated()
+            request = frame(job)
+            seconds = job.time_limit_seconds + self._grace_seconds + len(request) / _BYTES_PER_SECOND
+            for _ in range(ATTEMPTS):
+                reply = await seat.attempt(request, seconds)
+                if isinstance(reply, Outcome):
+                    return reply
+                self._observer.worker_crashed(job, reply)
+                reason = f"the solver gave no result in {ATTEMPTS} attempts; in the last it {reply.cause}"
+        finally:
+            self._free.append(seat)
+            self._changed.set()
+        return await asyncio.to_thread(failure_of, job, reason)
+
+    async def _take_seat(self) -> _Seat:
+        async with self._queue:
+            while not (seat := next((seat for seat in self._free if seat.is_warm), None)):
+                self._changed.clear()
+                await self._changed.wait()
+            self._free.remove(seat)
+            return seat
 
 
 async def _read_reply(worker: Process) -> Outcome | Crash | None:

@@ -8,10 +8,11 @@ from functools import partial
 from aiokafka import TopicPartition
 from prometheus_client import CollectorRegistry
 
-from clearbid.clearing.jobs import Job, Outcome
+from clearbid.clearing.jobs import Outcome
 from clearbid.clearing.ledger import Ledger
 from clearbid.clearing.observe import Observer
 from clearbid.clearing.pool import Pool
+from clearbid.clearing.solves import Solves
 from clearbid.errors import ClearbidError
 from clearbid.messaging.book import Closing, Settled, read_entry
 from clearbid.messaging.loop import Assignment, Fetched
@@ -32,7 +33,7 @@ async def run(settings: Settings) -> None:
     registry = CollectorRegistry()
     observer = Observer(registry)
     pool = Pool(settings.workers, observer)
-    open_shift = partial(_open_shift, pool, observer)
+    open_shift = partial(_open_shift, Solves(pool), observer)
     await serve(
         Service("clearing", DEFAULT_HTTP_PORT, [Topics.of(settings).book], registry, open_shift, pool), settings
     )
@@ -42,19 +43,17 @@ class _Lane:
     """The work on one partition of the book."""
 
     def __init__(
-        self, assignment: Assignment, partition: TopicPartition, replay_end: int, pool: Pool, observer: Observer
+        self, assignment: Assignment, partition: TopicPartition, replay_end: int, solves: Solves, observer: Observer
     ) -> None:
         self._assignment = assignment
         self._partition = partition
         self._replay_end = replay_end
-        self._pool = pool
+        self._solves = solves
         self._observer = observer
         self._writer, checkpoint, self._position = assignment.claims[partition]
-        if checkpoint and checkpoint.offset < self._position:
-            raise ClearbidError(
-                f"topic {partition.topic} has lost entries of rounds with no result yet, so their awards could be "
-                "wrong; restore it and set its retention.ms to -1, or set another CLEARBID_TOPIC_PREFIX"
-            )
+        # A checkpoint names the last round published. Until its entry is read, more such entries may follow.
+        self._last_settled = Settled.model_validate_json(checkpoint.state) if checkpoint and checkpoint.state else None
+        self.replaying = True
         self._ledger = Ledger()
         self._tasks: set[asyncio.Task[None]] = set()
         self._finished: list[tuple[Closing, Outcome | None]] = []
@@ -65,12 +64,18 @@ class _Lane:
         if self._error:
             raise self._error
         for record in fetched.records:
-            self._ledger.record(record.offset, *read_entry(record.value or b""))
+            entry, attachment = read_entry(record.value or b"")
+            self._ledger.record(record.offset, entry, attachment)
+            if self._last_settled and isinstance(entry, Settled) and entry == self._last_settled:
+                self._last_settled = None
         self._position = fetched.position
-        if self._position < self._replay_end:
+        self.replaying = self._position < self._replay_end
+        if self.replaying:
             return
+        if self._last_settled:
+            raise _entries_lost(self._partition)
         for closing, job in self._ledger.take_whole():
-            task = asyncio.create_task(self._clear(closing, job))
+            task = asyncio.create_task(self._clear(closing, None if closing.cancelled else self._solves.begin(job)))
             self._tasks.add(task)
             task.add_done_callback(self._tasks.discard)
         self._assignment.throttle(self._partition, paused=len(self._tasks) > _MOST_WAITING_ROUNDS)
@@ -83,9 +88,9 @@ class _Lane:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    async def _clear(self, closing: Closing, job: Job) -> None:
+    async def _clear(self, closing: Closing, solve: asyncio.Future[Outcome] | None) -> None:
         try:
-            outcome = None if closing.cancelled else await self._pool.solve(job)
+            outcome = await solve if solve else None
             self._finished.append((closing, outcome))
             async with self._publishing:
                 if self._finished and not self._error:
@@ -96,24 +101,28 @@ class _Lane:
 
     async def _publish(self) -> None:
         """Commit every result that has come in, together with the entries that keep it from being published again."""
-        topics, records = self._assignment.topics, []
+        topics, here = self._assignment.topics, self._partition.partition
         finished, self._finished = self._finished, []
-        for closing, outcome in finished:
-            key = closing.auction_id
-            if outcome:
-                records += [Outgoing(topics.allocations, key, event) for event in outcome.events]
-            settled = Settled(auction_id=key, round=closing.round)
-            records.append(Outgoing(topics.book, key, settled.encode(), self._partition.partition))
-            self._ledger.settle(key, closing.round)
-        await self._writer.commit(records, Checkpoint(self._ledger.resume_offset(self._position)))
+        results, settled = [], []
         for closing, outcome in finished:
             if outcome:
+                results += [Outgoing(topics.allocations, closing.auction_id, event) for event in outcome.events]
+            settled.append(Settled(auction_id=closing.auction_id, round=closing.round))
+            self._ledger.settle(closing.auction_id, closing.round)
+        entries = self._ledger.carry_forward(self._position) + [(entry.auction_id, entry.encode()) for entry in settled]
+        records = results + [Outgoing(topics.book, key, value, here) for key, value in entries]
+        checkpoint = Checkpoint(self._ledger.resume_offset(self._position), settled[-1].model_dump_json())
+        await self._writer.commit(records, checkpoint)
+        for closing, outcome in finished:
+            if outcome:
+                self._solves.published(closing.auction_id, closing.round)
                 self._observer.round_cleared(closing, outcome)
 
 
 class _Shift:
-    def __init__(self, lanes: dict[TopicPartition, _Lane]) -> None:
+    def __init__(self, lanes: dict[TopicPartition, _Lane], solves: Solves) -> None:
         self._lanes = lanes
+        self._solves = solves
 
     def patience(self) -> float:
         return _POLL_SECONDS
@@ -121,14 +130,47 @@ class _Shift:
     async def step(self, fetched: dict[TopicPartition, Fetched]) -> None:
         for partition, lane in self._lanes.items():
             lane.step(fetched[partition])
+        if not any(lane.replaying for lane in self._lanes.values()):
+            self._solves.make_room()
 
 
 @asynccontextmanager
-async def _open_shift(pool: Pool, observer: Observer, assignment: Assignment) -> AsyncIterator[_Shift]:
+async def _open_shift(solves: Solves, observer: Observer, assignment: Assignment) -> AsyncIterator[_Shift]:
+    for partition in assignment.claims:
+        await _vouch_for_start(assignment, partition)
     # Earlier owners are fenced by now, so every Settled entry of theirs lies below these ends.
     ends = await assignment.cluster.log_ends(assignment.claims)
-    lanes = {partition: _Lane(assignment, partition, end, pool, observer) for partition, end in ends.items()}
+    lanes = {partition: _Lane(assignment, partition, end, solves, observer) for partition, end in ends.items()}
     try:
-        yield _Shift(lanes)
+        yield _Shift(lanes, solves)
     finally:
-        await asyncio.gather(*(lane.stop() for lane in lanes.values()))
+        try:
+            await asyncio.gather(*(lane.stop() for lane in lanes.values()))
+        finally:
+            solves.end_shift()
+
+
+async def _vouch_for_start(assignment: Assignment, partition: TopicPartition) -> None:
+    """See to it that reading starts before the first entry of every round with no result."""
+    claim = assignment.claims[partition]
+    if claim.checkpoint and claim.checkpoint.state:
+        if claim.checkpoint.offset < claim.start:
+            raise _entries_lost(partition)
+        return
+    # The offset has expired, or a tool has set it. The whole book is as good as a checkpoint, only slower.
+    log_start = await assignment.cluster.log_start(partition)
+    if log_start and not (claim.checkpoint and claim.checkpoint.offset == log_start):
+        raise ClearbidError(
+            f"clearing's offsets are gone, and so is the start of {partition.topic}; if only rounds with a result were "
+            f"deleted, run kafka-consumer-groups.sh --group {assignment.group} --topic {partition.topic} "
+            "--reset-offsets --to-earliest --execute"
+        )
+    assignment.consumer.seek(partition, log_start)
+    assignment.claims[partition] = claim._replace(start=log_start)
+
+
+def _entries_lost(partition: TopicPartition) -> ClearbidError:
+    return ClearbidError(
+        f"topic {partition.topic} has lost entries that clearing still needs, so awards could be wrong; "
+        "restore it and set its retention.ms to -1, or set another CLEARBID_TOPIC_PREFIX"
+    )

@@ -1,30 +1,48 @@
 """Questions to the cluster, on connections of their own: a consumer's would wait behind its long poll."""
 
 import asyncio
+import time
 from collections import defaultdict
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager
+from functools import partial
+from typing import TypeVar
 
 from aiokafka import AIOKafkaClient, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaConnectionError, LeaderNotAvailableError, for_code
+from aiokafka.client import CoordinationType
+from aiokafka.errors import (
+    GroupLoadInProgressError,
+    KafkaConnectionError,
+    KafkaError,
+    LeaderNotAvailableError,
+    for_code,
+)
 from aiokafka.protocol.offset import OffsetRequest
 
 from clearbid.messaging.closing import close_quietly
 from clearbid.messaging.records import Checkpoint
 from clearbid.messaging.settings import Settings, connection_options
+from clearbid.messaging.stable_offsets import StableOffsetRequest
 from clearbid.messaging.topics import Topics
 
 _REQUEST_MS = 10_000
+# Kafka takes some ten seconds to notice a dead broker and replace it as leader.
+_FAILOVER_SECONDS = 15
+_RETRY_SECONDS = 0.05
 _EARLIEST, _LATEST = -2, -1
-# Asked as a consumer, a broker leaves out records that it has stamped but not yet replicated.
-_AS_DEBUGGING_REPLICA = -2
+# Asked as a consumer, a leader leaves out records that it has stamped but not yet replicated. Asked with the
+# debugging id, -2, a follower answers too, from a log that may be shorter. Any other id gets the leader's true end.
+_AS_CONSUMER, _AS_REPLICA = -1, -3
+_UNCOMMITTED, _COMMITTED = 0, 1
+# A leader that is still catching up, and an offset whose transaction is undecided. aiokafka knows neither code.
+_NOT_YET = {78: LeaderNotAvailableError, 88: GroupLoadInProgressError}
+
+_Answer = TypeVar("_Answer")
 
 
 class Cluster:
-    def __init__(self, client: AIOKafkaClient, admin: AIOKafkaAdminClient) -> None:
+    def __init__(self, client: AIOKafkaClient) -> None:
         self._client = client
-        self._admin = admin
 
     async def refresh(self) -> None:
         """Learn of new partitions and leaders. Raises if no broker answers."""
@@ -32,20 +50,48 @@ class Cluster:
             raise KafkaConnectionError("no broker answers")
 
     def partitions(self, topic: str) -> list[TopicPartition]:
-        return [TopicPartition(topic, number) for number in sorted(self._client.cluster.partitions_for_topic(topic))]
+        numbers = self._client.cluster.partitions_for_topic(topic)
+        if not numbers:
+            raise LeaderNotAvailableError(f"the cluster does not list topic {topic}")
+        return [TopicPartition(topic, number) for number in sorted(numbers)]
 
     async def log_start(self, partition: TopicPartition) -> int:
-        return (await self._offsets([partition], _EARLIEST))[partition]
+        return (await self._patiently(partial(self._offsets, [partition], _EARLIEST)))[partition]
 
     async def log_ends(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
         """The offset after everything stamped so far, including records of transactions that are still open."""
-        return await self._offsets(partitions, _LATEST)
+        return await self._patiently(partial(self._offsets, list(partitions), _LATEST))
+
+    async def readable_ends(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+        """How far a reader of committed records could be by now."""
+        return await self._patiently(partial(self._offsets, list(partitions), _LATEST, _AS_CONSUMER, _COMMITTED))
 
     async def checkpoint(self, group: str, partition: TopicPartition) -> Checkpoint | None:
-        offset, state = (await self._admin.list_consumer_group_offsets(group, partitions=[partition]))[partition]
+        return await self._patiently(partial(self._checkpoint, group, partition))
+
+    async def _patiently(self, ask: Callable[[], Awaitable[_Answer]]) -> _Answer:
+        """Follow a leader or coordinator that has moved, for as long as some broker answers."""
+        deadline = time.monotonic() + _FAILOVER_SECONDS
+        while True:
+            try:
+                return await ask()
+            except KafkaError as error:
+                if not error.retriable or time.monotonic() > deadline:
+                    raise
+            await asyncio.sleep(_RETRY_SECONDS)
+            await self.refresh()
+
+    async def _checkpoint(self, group: str, partition: TopicPartition) -> Checkpoint | None:
+        coordinator = await self._client.coordinator_lookup(CoordinationType.GROUP, group)
+        response = await self._client.send(coordinator, StableOffsetRequest(group, partition))
+        _raise_for(response.error_code, group)
+        [(_, [(_, offset, _, state, code, _)], _)] = response.topics
+        _raise_for(code, group)
         return None if offset < 0 else Checkpoint(offset, state or "")
 
-    async def _offsets(self, partitions: Iterable[TopicPartition], which: int) -> dict[TopicPartition, int]:
+    async def _offsets(
+        self, partitions: list[TopicPartition], which: int, asker: int = _AS_REPLICA, isolation: int = _UNCOMMITTED
+    ) -> dict[TopicPartition, int]:
         by_leader: dict[int, dict[str, list[tuple[int, int]]]] = defaultdict(lambda: defaultdict(list))
         for partition in partitions:
             leader = self._client.cluster.leader_for_partition(partition)
@@ -53,28 +99,30 @@ class Cluster:
                 raise LeaderNotAvailableError(partition)
             by_leader[leader][partition.topic].append((partition.partition, which))
         requests = (
-            self._client.send(leader, OffsetRequest(_AS_DEBUGGING_REPLICA, 0, list(topics.items())))
+            self._client.send(leader, OffsetRequest(asker, isolation, list(topics.items())))
             for leader, topics in by_leader.items()
         )
         offsets = {}
         for response in await asyncio.gather(*requests):
             for topic, answers in response.topics:
                 for number, code, _, offset in answers:
-                    if code:
-                        raise for_code(code)(f"{topic}-{number}")
+                    _raise_for(code, f"{topic}-{number}")
                     offsets[TopicPartition(topic, number)] = offset
         return offsets
+
+
+def _raise_for(code: int, subject: str) -> None:
+    if code:
+        raise (_NOT_YET.get(code) or for_code(code))(subject)
 
 
 @asynccontextmanager
 async def connect(settings: Settings) -> AsyncIterator[Cluster]:
     topics = Topics.of(settings)
     client = AIOKafkaClient(**connection_options(settings), request_timeout_ms=_REQUEST_MS)
-    admin = AIOKafkaAdminClient(**connection_options(settings), request_timeout_ms=_REQUEST_MS)
     try:
         await client.bootstrap()
-        await admin.start()
         await client.set_topics([topics.commands, topics.bids, topics.schedule, topics.book])
-        yield Cluster(client, admin)
+        yield Cluster(client)
     finally:
-        await close_quietly(client.close, admin.close)
+        await close_quietly(client.close)

@@ -7,9 +7,11 @@ from faststream.asgi import AsgiResponse, get
 from faststream.asgi.types import ASGIApp, Scope
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, Counter, generate_latest
 
-_READY_SECONDS = 10
-# Longer than a worker's first start, which compiles the solver, so that a liveness probe does not cut it short.
-_ALIVE_SECONDS = 180
+READY_SECONDS = 10
+# Longer than a rebalance or a change of leader takes.
+ALIVE_SECONDS = 30
+# A first start compiles the solver, and a liveness probe must not cut that short.
+_START_SECONDS = 300
 _TEXT = {"content-type": "text/plain; charset=utf-8"}
 
 
@@ -17,25 +19,38 @@ class Health:
     def __init__(self, registry: CollectorRegistry) -> None:
         self.serving = asyncio.Event()
         self._progressed_at = time.monotonic()
+        self._started = False
+        self._last_error = ""
         self._interruptions = Counter(
             "clearbid_interruptions_total", "Errors after which work resumed from the last commit.", registry=registry
         )
 
     def progressed(self) -> None:
-        self._progressed_at = time.monotonic()
+        self._progressed_at, self._started, self._last_error = time.monotonic(), True, ""
         self.serving.set()
 
-    def interrupted(self) -> None:
+    def interrupted(self, error: BaseException) -> None:
         self._interruptions.inc()
+        self._last_error = type(error).__name__
         self.serving.clear()
 
     @property
+    def idle(self) -> float:
+        """Seconds since the last progress."""
+        return time.monotonic() - self._progressed_at
+
+    @property
     def ready(self) -> bool:
-        return self.serving.is_set() and time.monotonic() - self._progressed_at < _READY_SECONDS
+        return self.serving.is_set() and self.idle < READY_SECONDS
 
     @property
     def alive(self) -> bool:
-        return time.monotonic() - self._progressed_at < _ALIVE_SECONDS
+        return self.idle < (ALIVE_SECONDS if self._started else _START_SECONDS)
+
+    @property
+    def complaint(self) -> str:
+        state = f"no progress for {self.idle:.0f} seconds" if self._started else "starting"
+        return f"{state}; retrying after {self._last_error}" if self._last_error else state
 
 
 def routes(health: Health, registry: CollectorRegistry) -> list[tuple[str, ASGIApp]]:
@@ -45,11 +60,11 @@ def routes(health: Health, registry: CollectorRegistry) -> list[tuple[str, ASGIA
 
     @get
     async def healthz(scope: Scope) -> AsgiResponse:
-        return _verdict(health.alive, f"no progress for {_ALIVE_SECONDS} seconds")
+        return _verdict(health.alive, health.complaint)
 
     @get
     async def readyz(scope: Scope) -> AsgiResponse:
-        return _verdict(health.ready, "starting, or waiting for Kafka")
+        return _verdict(health.ready, health.complaint)
 
     return [("/metrics", metrics), ("/healthz", healthz), ("/readyz", readyz)]
 

@@ -8,7 +8,7 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -20,16 +20,21 @@ from faststream.kafka import KafkaBroker
 from clearbid.errors import ClearbidError
 from clearbid.messaging.closing import close_quietly
 from clearbid.messaging.cluster import Cluster, connect
+from clearbid.messaging.diagnosis import denial
+from clearbid.messaging.guards import require_broker_stamps, require_not_rewound, require_nothing_deleted
 from clearbid.messaging.health import Health
 from clearbid.messaging.records import Checkpoint, Incoming
 from clearbid.messaging.settings import Settings
 from clearbid.messaging.topics import Topics
-from clearbid.messaging.transactions import Writer, take_over
+from clearbid.messaging.transactions import Writer, take_over_all
+from clearbid.messaging.watchdog import PULSE_SECONDS, Stuck, Watchdog
 
 _FETCH_RECORDS = 10_000
 _TAKE_OVER_SECONDS = 120
-_PULSE_SECONDS = 1
-_FIRST_BACKOFF_SECONDS, _LONGEST_BACKOFF_SECONDS = 0.1, 5.0
+_REBALANCE_SECONDS = 30
+# After this long without progress the connections themselves are suspect: the brokers may have new addresses.
+_RECONNECT_SECONDS = 45
+_FIRST_BACKOFF_SECONDS, _LONGEST_BACKOFF_SECONDS = 0.1, 2.0
 
 log = logging.getLogger(__name__)
 
@@ -59,6 +64,7 @@ class Assignment:
     cluster: Cluster
     consumer: AIOKafkaConsumer
     claims: dict[TopicPartition, Claim]
+    group: str
 
     def throttle(self, partition: TopicPartition, *, paused: bool) -> None:
         if paused != (partition in self.consumer.paused()):
@@ -123,6 +129,8 @@ class Loop:
         health: Health,
     ) -> None:
         self._settings = settings
+        self._topics = Topics.of(settings)
+        self._stamped = self._topics.commands, self._topics.bids
         self._broker = broker
         self._group = group
         self._inputs = inputs
@@ -139,14 +147,18 @@ class Loop:
             except ClearbidError:
                 raise
             except (Exception, asyncio.CancelledError) as error:
-                # A cancellation that nobody asked of this task has leaked from one of aiokafka's.
-                if (task := asyncio.current_task()) and task.cancelling():
-                    raise asyncio.CancelledError from error
-                self._health.interrupted()
-                expected = isinstance(error, KafkaError | OSError)
-                log.warning("work interrupted; resuming", extra={"error": repr(error)}, exc_info=not expected)
-            await asyncio.sleep(self._backoff)
-            self._backoff = min(2 * self._backoff, _LONGEST_BACKOFF_SECONDS)
+                await self._back_off(error)
+
+    async def _back_off(self, error: BaseException) -> None:
+        # A cancellation that nobody asked of this task has leaked from one of aiokafka's.
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise asyncio.CancelledError from error
+        self._health.interrupted(error)
+        expected = isinstance(error, KafkaError | OSError | Stuck)
+        facts = {"error": denial(error) or repr(error)}
+        log.warning("work interrupted; resuming", extra=facts, exc_info=None if expected else error)
+        await asyncio.sleep(self._backoff)
+        self._backoff = min(2 * self._backoff, _LONGEST_BACKOFF_SECONDS)
 
     async def _take_part(self) -> None:
         rebalances = _Rebalances(self.working)
@@ -159,13 +171,21 @@ class Loop:
             auto_offset_reset="none",
             session_timeout_ms=self._settings.session_timeout_ms,
             heartbeat_interval_ms=500,
-            rebalance_timeout_ms=30_000,
+            rebalance_timeout_ms=_REBALANCE_SECONDS * 1000,
         )
         async with connect(self._settings) as cluster, membership as consumer:
+            connected_at = time.monotonic()
             while True:
-                async with asyncio.timeout(_TAKE_OVER_SECONDS):
-                    await rebalances.settled.wait()
-                await self._work_shift(cluster, consumer, rebalances)
+                await _until_settled(consumer, rebalances)
+                try:
+                    await self._work_shift(cluster, consumer, rebalances)
+                except (KafkaError, OSError) as error:
+                    # Stay in the group through an outage. A member cannot leave without its broker, and its return
+                    # under a new name would have everybody wait for the old one's session to run out.
+                    is_outage = isinstance(error, OSError) or error.retriable
+                    if not is_outage or min(self._health.idle, time.monotonic() - connected_at) > _RECONNECT_SECONDS:
+                        raise
+                    await self._back_off(error)
 
     async def _work_shift(self, cluster: Cluster, consumer: AIOKafkaConsumer, rebalances: _Rebalances) -> None:
         async with AsyncExitStack() as stack:
@@ -176,7 +196,8 @@ class Loop:
                 assignment = await self._claim(stack, cluster, consumer)
                 shift = await stack.enter_async_context(self._open_shift(assignment))
             log.info("partitions assigned", extra={"partitions": [f"{t}-{p}" for t, p in assignment.claims]})
-            pulse = time.monotonic()
+            watchdog, began = Watchdog(cluster, consumer, assignment.claims), time.monotonic()
+            stack.callback(watchdog.stop)
             while True:
                 try:
                     batches = await consumer.getmany(timeout_ms=1000 * shift.patience(), max_records=_FETCH_RECORDS)
@@ -187,22 +208,37 @@ class Loop:
                 async with self.working:
                     if rebalances.count != rebalance:
                         return
-                    await shift.step(
-                        {tp: Fetched(batches.get(tp, ()), await consumer.position(tp)) for tp in assignment.claims}
-                    )
-                # A consumer that has lost its broker looks just like one with nothing to read.
-                if time.monotonic() - pulse > _PULSE_SECONDS:
-                    await cluster.refresh()
-                    pulse, self._backoff = time.monotonic(), _FIRST_BACKOFF_SECONDS
+                    for partition, records in batches.items():
+                        if partition.topic in self._stamped:
+                            require_broker_stamps(partition, records)
+                    positions = {partition: await consumer.position(partition) for partition in assignment.claims}
+                    watchdog.check(positions)
+                    await shift.step({tp: Fetched(batches.get(tp, ()), at) for tp, at in positions.items()})
                 self._health.progressed()
+                if time.monotonic() - began > PULSE_SECONDS:
+                    self._backoff = _FIRST_BACKOFF_SECONDS
 
     async def _claim(self, stack: AsyncExitStack, cluster: Cluster, consumer: AIOKafkaConsumer) -> Assignment:
         await cluster.refresh()
-        claims = {}
-        for partition in sorted(consumer.assignment()):
-            writer = await stack.enter_async_context(take_over(self._settings, self._group, partition))
+        partitions, claims = sorted(consumer.assignment()), {}
+        writers = await stack.enter_async_context(take_over_all(self._settings, self._group, partitions))
+        for partition, writer in writers.items():
             checkpoint = await cluster.checkpoint(self._group, partition)
-            start = max(checkpoint.offset if checkpoint else 0, await cluster.log_start(partition))
+            require_not_rewound(partition, checkpoint, (await cluster.log_ends([partition]))[partition])
+            log_start = await cluster.log_start(partition)
+            if partition.topic in self._stamped:
+                require_nothing_deleted(self._settings, partition, checkpoint, log_start)
+            start = max(checkpoint.offset if checkpoint else 0, log_start)
             consumer.seek(partition, start)
+            consumer.resume(partition)
             claims[partition] = Claim(writer, checkpoint, start)
-        return Assignment(self._settings, Topics.of(self._settings), self._broker, cluster, consumer, claims)
+        return Assignment(self._settings, self._topics, self._broker, cluster, consumer, claims, self._group)
+
+
+async def _until_settled(consumer: AIOKafkaConsumer, rebalances: _Rebalances) -> None:
+    async with asyncio.timeout(2 * _REBALANCE_SECONDS):
+        while not rebalances.settled.is_set():
+            # aiokafka stops joining after an error, and reports it only to a poll.
+            consumer._coordinator.check_errors()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(rebalances.settled.wait(), PULSE_SECONDS)

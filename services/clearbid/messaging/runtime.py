@@ -16,12 +16,12 @@ from faststream.kafka import KafkaBroker
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
 
 from clearbid.errors import ClearbidError
+from clearbid.messaging.batches import read_batches_defensively
 from clearbid.messaging.closing import close_quietly
-from clearbid.messaging.header_names import tolerate_any_header_name
 from clearbid.messaging.health import Health, routes
 from clearbid.messaging.logs import log_as_json
 from clearbid.messaging.loop import Loop, OpenShift
-from clearbid.messaging.settings import Settings, connection_options
+from clearbid.messaging.settings import Settings, broker_options
 from clearbid.messaging.topics import ensure_topics
 
 _FINISH_SECONDS = 5
@@ -44,11 +44,11 @@ class Service:
 async def serve(service: Service, settings: Settings) -> None:
     """Run until SIGTERM or SIGINT. Raises ClearbidError for what an operator must put right."""
     log_as_json(service.name, settings.log_level)
-    tolerate_any_header_name()
+    read_batches_defensively()
     disable_created_metrics()  # type: ignore[no-untyped-call]
     ProcessCollector(registry=service.registry)
     health = Health(service.registry)
-    broker = KafkaBroker(**connection_options(settings), metadata_max_age_ms=_METADATA_AGE_MS, logger=None)
+    broker = KafkaBroker(**broker_options(settings), metadata_max_age_ms=_METADATA_AGE_MS, logger=None)
     loop = Loop(settings, broker, f"{settings.topic_prefix}.{service.name}", service.inputs, service.open_shift, health)
     app = AsgiFastStream(broker, asgi_routes=routes(health, service.registry), logger=None)
 

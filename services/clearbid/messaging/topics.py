@@ -10,17 +10,21 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 
 from clearbid.errors import ClearbidError
+from clearbid.messaging.diagnosis import denial, why_refused
 from clearbid.messaging.settings import Settings, connection_options
 
 # An input of MAX_RECORD_BYTES grows by a small factor on its way to a book entry, an award or a summary.
 MAX_OUTPUT_BYTES = 8 * 1024 * 1024
 
 _SETUP_SECONDS = 30
-_TIMESTAMP_TYPE = "message.timestamp.type"
-_STAMPED = {_TIMESTAMP_TYPE: "LogAppendTime"}
+_REPLICAS = 3
+_HOUR_MS = 3_600_000
+_STAMPED = {"message.timestamp.type": "LogAppendTime"}
 _ROOMY = {"max.message.bytes": str(MAX_OUTPUT_BYTES)}
-_KEPT = {"retention.ms": "-1", "retention.bytes": "-1", "cleanup.policy": "delete"}
-_FLEETING = {"retention.ms": "3600000", "segment.ms": "3600000"}
+_WHOLE = {"cleanup.policy": "delete", "unclean.leader.election.enable": "false"}
+_AWAITING_INTAKE = {"retention.ms": str(7 * 24 * _HOUR_MS), "retention.bytes": "-1"}
+_KEPT = {"retention.ms": "-1", "retention.bytes": "-1"}
+_FLEETING = {"retention.ms": str(_HOUR_MS), "segment.ms": str(_HOUR_MS)}
 
 log = logging.getLogger(__name__)
 
@@ -55,38 +59,58 @@ def single_partition_needed(topic: str) -> ClearbidError:
 
 async def ensure_topics(settings: Settings) -> Topics:
     """Create the missing topics and check the others. Raises ClearbidError, also when Kafka does not answer."""
-    topics = Topics.of(settings)
-    admin = AIOKafkaAdminClient(**connection_options(settings), request_timeout_ms=_SETUP_SECONDS * 1000 // 2)
+    topics, failures = Topics.of(settings), 0
     try:
         async with asyncio.timeout(_SETUP_SECONDS):
-            await admin.start()
-            wanted = _wanted(topics, settings.partitions)
-            await _create_missing(admin, wanted)
-            await _check_partitions(admin, topics, list(wanted))
-            await _check_configs(admin, wanted)
+            while not await _set_up(settings, topics):
+                failures += 1
+                await asyncio.sleep(min(0.1 * failures, 1))
+    except ClearbidError:
+        raise
     except (KafkaError, OSError, ValueError) as error:
         raise ClearbidError(
-            f"cannot reach Kafka at {settings.bootstrap_servers} ({type(error).__name__}); "
+            denial(error)
+            or await why_refused(settings)
+            or f"cannot reach Kafka at {settings.bootstrap_servers} ({type(error).__name__}); "
             "start one with `clearbid broker`, or set --bootstrap-servers"
         ) from error
-    finally:
-        await admin.close()
     return topics
 
 
-def _wanted(topics: Topics, partitions: int) -> dict[str, NewTopic]:
+async def _set_up(settings: Settings, topics: Topics) -> bool:
+    """False if it is worth another try: the cluster answers, but still lists a broker that does not."""
+    admin = AIOKafkaAdminClient(**connection_options(settings), request_timeout_ms=_SETUP_SECONDS * 1000 // 2)
+    try:
+        await admin.start()
+        try:
+            replicas = min(_REPLICAS, len((await admin.describe_cluster())["brokers"]))
+            wanted = _wanted(topics, settings.partitions, replicas)
+            await _create_missing(admin, wanted)
+            await _check_partitions(admin, topics, wanted)
+            await _check_configs(admin, topics, wanted)
+        except KafkaError as error:
+            if error.retriable:
+                return False
+            raise
+        return True
+    finally:
+        await admin.close()
+
+
+def _wanted(topics: Topics, partitions: int, replicas: int) -> dict[str, NewTopic]:
+    # Kafka's own default of one replica would lose confirmed bids with a single disk.
+    whole = _WHOLE | ({"min.insync.replicas": "2"} if replicas == _REPLICAS else {})
     layout = {
-        topics.commands: (1, _STAMPED),
-        topics.bids: (partitions, _STAMPED),
-        topics.receipts: (partitions, {}),
-        topics.rounds: (partitions, _ROOMY),
-        topics.allocations: (partitions, _ROOMY),
-        topics.schedule: (1, _ROOMY | _KEPT),
-        topics.book: (partitions, _ROOMY | _KEPT),
+        topics.commands: (1, whole | _STAMPED | _AWAITING_INTAKE),
+        topics.bids: (partitions, whole | _STAMPED | _AWAITING_INTAKE),
+        topics.receipts: (partitions, whole),
+        topics.rounds: (partitions, whole | _ROOMY),
+        topics.allocations: (partitions, whole | _ROOMY),
+        topics.schedule: (1, whole | _ROOMY | _KEPT),
+        topics.book: (partitions, whole | _ROOMY | _KEPT),
         topics.clock: (1, _STAMPED | _FLEETING),
     }
-    # A replication factor of -1 leaves the choice to the cluster.
-    return {name: NewTopic(name, count, -1, {}, configs) for name, (count, configs) in layout.items()}
+    return {name: NewTopic(name, count, replicas, None, configs) for name, (count, configs) in layout.items()}
 
 
 async def _create_missing(admin: AIOKafkaAdminClient, wanted: dict[str, NewTopic]) -> None:
@@ -102,24 +126,46 @@ async def _create_missing(admin: AIOKafkaAdminClient, wanted: dict[str, NewTopic
         await asyncio.sleep(0.05)
 
 
-async def _check_partitions(admin: AIOKafkaAdminClient, topics: Topics, names: list[str]) -> None:
-    for described in await admin.describe_topics(names):
-        if described["topic"] in (topics.commands, topics.schedule) and len(described["partitions"]) > 1:
-            raise single_partition_needed(described["topic"])
+async def _check_partitions(admin: AIOKafkaAdminClient, topics: Topics, wanted: dict[str, NewTopic]) -> None:
+    for described in await admin.describe_topics(list(wanted)):
+        name, partitions = described["topic"], described["partitions"]
+        if name == topics.commands and len(partitions) > 1:
+            raise single_partition_needed(name)
+        if any(len(partition["replicas"]) < wanted[name].replication_factor for partition in partitions):
+            cure = f"give it {wanted[name].replication_factor} replicas with kafka-reassign-partitions.sh"
+            log.warning("a topic's setting is unsafe", extra={"topic": name, "setting": "replicas", "cure": cure})
 
 
-async def _check_configs(admin: AIOKafkaAdminClient, wanted: dict[str, NewTopic]) -> None:
+async def _check_configs(admin: AIOKafkaAdminClient, topics: Topics, wanted: dict[str, NewTopic]) -> None:
     [response] = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, name) for name in wanted])
     for code, _, _, name, entries in response.resources:
+        if for_code(code).retriable:
+            raise for_code(code)(name)
         if code:
             log.warning("cannot check a topic's settings", extra={"topic": name, "error": for_code(code).__name__})
             continue
         actual = {entry[0]: entry[1] for entry in entries}
         for key, value in wanted[name].topic_configs.items():
+            if actual.get(key, value) == value or (name == topics.clock and key in _FLEETING):
+                continue
             cure = f"kafka-configs.sh --alter --topic {name} --add-config {key}={value}"
-            if key == _TIMESTAMP_TYPE and actual[key] != value:
-                raise ClearbidError(
-                    f"topic {name} has {key}={actual[key]}, but deadlines need the broker's clock; run {cure}"
-                )
-            if (key in _ROOMY and int(actual[key]) < int(value)) or (value == _KEPT.get(key) and actual[key] != value):
+            if harm := _harm(key, actual[key], forever=name in (topics.schedule, topics.book)):
+                raise ClearbidError(f"topic {name} has {key}={actual[key]}, but {harm}; run {cure}")
+            if key in ("max.message.bytes", "min.insync.replicas") and int(actual[key]) < int(value):
                 log.warning("a topic's setting is unsafe", extra={"topic": name, "setting": key, "cure": cure})
+
+
+def _harm(key: str, actual: str, *, forever: bool) -> str | None:
+    """Why a setting that differs from ours cannot stay, if it cannot."""
+    match key:
+        case "message.timestamp.type":
+            return "deadlines need the broker's clock"
+        case "cleanup.policy":
+            return "compaction would drop all but one record of each key"
+        case "unclean.leader.election.enable":
+            return "a leader that is behind would lose confirmed records"
+        case "retention.ms" | "retention.bytes" if forever:
+            return "an open auction needs its records however old they are"
+        case "retention.ms" if 0 <= int(actual) < _HOUR_MS:
+            return "an outage of less than an hour would then lose records"
+    return None

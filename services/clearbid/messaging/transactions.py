@@ -60,19 +60,34 @@ class Writer:
 
 
 @asynccontextmanager
-async def take_over(settings: Settings, group: str, source: TopicPartition) -> AsyncIterator[Writer]:
-    """Fence the partition's earlier owners and settle their open transaction. Read the checkpoint only after this."""
-    producer = AIOKafkaProducer(
-        **connection_options(settings),
-        transactional_id=f"{group}.{source.topic.rpartition('.')[2]}.{source.partition}",
-        transaction_timeout_ms=COMMIT_SECONDS * 1000,
-        retry_backoff_ms=20,
-    )
+async def take_over_all(
+    settings: Settings, group: str, sources: Sequence[TopicPartition]
+) -> AsyncIterator[dict[TopicPartition, Writer]]:
+    """Fence the partitions' earlier owners and settle their open transactions. Read checkpoints only after this."""
+    producers = {
+        source: AIOKafkaProducer(
+            **connection_options(settings),
+            transactional_id=f"{group}.{source.topic.rpartition('.')[2]}.{source.partition}",
+            transaction_timeout_ms=COMMIT_SECONDS * 1000,
+            retry_backoff_ms=20,
+        )
+        for source in sources
+    }
+    starts = [asyncio.create_task(producer.start()) for producer in producers.values()]
     try:
-        await producer.start()
-        yield Writer(producer, group, source)
+        await asyncio.gather(*starts)
+        yield {source: Writer(producer, group, source) for source, producer in producers.items()}
     finally:
-        await close_quietly(producer.stop, producer.client.close)
+        # A start that went on in the background would fence the next owner.
+        for start in starts:
+            start.cancel()
+        await asyncio.gather(*(close_quietly(producer.stop, producer.client.close) for producer in producers.values()))
+
+
+@asynccontextmanager
+async def take_over(settings: Settings, group: str, source: TopicPartition) -> AsyncIterator[Writer]:
+    async with take_over_all(settings, group, [source]) as writers:
+        yield writers[source]
 
 
 @lru_cache(maxsize=4096)
