@@ -159,7 +159,8 @@ def overlapping_rules(rng):
 
 def identical_bids(rng):
     """Thousands of copies of a few curves. The reference is a table over every total quantity, in whole cents."""
-    curves = [random_curve(rng, ordinary_price) for _ in range(rng.randint(1, 3))]
+    make_price = rng.choice([ordinary_price, ordinary_price, lambda rng: rng.choice(["0", "0", "1"])])
+    curves = [random_curve(rng, make_price) for _ in range(rng.randint(1, 3))]
     for curve in curves:
         for segment, (start, end) in zip(curve, list(ranges(curve, 15)), strict=True):
             segment.update(start=start, end=end)

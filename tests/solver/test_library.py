@@ -5,6 +5,7 @@ import signal
 
 import pytest
 
+from clearbid.solver import package_search
 from clearbid.solver.library import session
 from tests.solver.judge import clear
 
@@ -27,10 +28,14 @@ def test_a_frozen_library_is_killed_at_the_deadline(worker):
     assert clear(ROUND, method="milp")["total"] == "10"
 
 
-def test_a_dead_library_does_not_cost_the_answer(worker):
+def test_a_dead_library_does_not_cost_the_answer(worker, monkeypatch):
     worker.kill()
     worker.wait()
-    assert clear(ROUND, method="milp")["status"] == "optimal"
+    monkeypatch.setattr(package_search, "_MANY_ITEMS", 0)
+    monkeypatch.setattr(package_search, "_TOO_MANY_ITEMS", 0)
+    packed = {"bidder_id": "b", "packages": {"pair": {"x": 2}}, "curves": {"pair": [{"start": 1, "unit_price": 3}]}}
+    result = clear({**ROUND, "bids": [*ROUND["bids"], packed]})
+    assert (result["status"], result["total"]) == ("optimal", "8")
 
 
 def test_the_library_ends_when_its_parent_does(worker):

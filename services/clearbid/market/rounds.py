@@ -2,11 +2,12 @@
 
 import hashlib
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from clearbid.market.bids import Bid
+from clearbid.market.bids import Bid, Rule
 from clearbid.market.collection import no_garbage_collection
 from clearbid.market.limits import MAX_BIDS, MAX_ITEMS, MAX_NAME_LENGTH
 from clearbid.market.model import Model
@@ -40,12 +41,13 @@ class Terms(Model):
                 if item not in self.items:
                     raise self._unknown_item(("packages", name), item)
         surplus_allowed = self.direction == "reverse" and not self.exact
+        negating = [rule for rule in bid.correlation if rule.factor and rule.factor < 0]
         for name, curve in bid.curves.items():
             if name not in self.items and name not in bid.packages:
                 raise self._unknown_item(("curves",), name)
             if surplus_allowed:
                 for number, segment in enumerate(curve, 1):
-                    if segment.end is None and _pays_for_more(bid, name, number):
+                    if segment.end is None and _pays_for_more(segment.unit_price, name, number, negating):
                         raise InvalidInput(
                             f"{field_path(('curves', name))}: segment {number} has no end, and its price can fall "
                             "without limit as the quantity grows, so the round could be unbounded; give it an end"
@@ -58,18 +60,9 @@ class Terms(Model):
         return InvalidInput(message, "unknown_item")
 
 
-def _pays_for_more(bid: Bid, curve: str, number: int) -> bool:
-    """Whether a factor that can apply to this segment makes each further unit lower the price."""
-    unit_price = bid.curves[curve][number - 1].unit_price
-    if not unit_price:
-        return False
-    for rule in bid.correlation:
-        if number in rule.when.get(curve, (number,)):
-            if rule.factor and (rule.factor < 0) != (unit_price < 0):
-                return True
-            if rule.when.keys() <= {curve}:
-                return False
-    return unit_price < 0
+def _pays_for_more(unit_price: Decimal, curve: str, number: int, negating: list[Rule]) -> bool:
+    """Whether each further unit in this segment could lower the price, given the rules with a negative factor."""
+    return unit_price < 0 or (unit_price > 0 and any(number in rule.when.get(curve, (number,)) for rule in negating))
 
 
 class Round(Terms):

@@ -1,6 +1,7 @@
 """The default method: split the round into independent parts, and give each to the search that suits its shape."""
 
 import math
+from itertools import islice
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from clearbid.solver.library.session import consult_library
 from clearbid.solver.package_search import search_packages
 from clearbid.solver.progress import Progress, Steps
 from clearbid.solver.schedule import Schedule
+
+_BRIEF_SLICES = 20
 
 
 def solve_auto(flat: FlatRound, deadline: float) -> Progress:
@@ -41,12 +44,24 @@ def _search_part(flat: FlatRound, groups: Ints, items: Ints, progress: Progress,
     if not flat.exploded_groups or not np.isin(groups, flat.exploded_groups).any():
         yield from _search(problem, progress, schedule)
         return
-    # The boxes of an exploded bid only bound it. The library gets the rules themselves.
-    relaxed = Progress()
-    next(_search(problem, relaxed, schedule), None)
-    progress.prove(relaxed.bound)
+    # Leaving the exploded bids out gives an allocation, and their relaxed boxes give a bound. If they lose even when
+    # relaxed, the two meet. Otherwise the library gets the rules themselves.
+    without, relaxed = Progress(), Progress()
+    others = groups[~np.isin(groups, flat.exploded_groups)]
+    for _ in _briefly(_search(expand(flat.arrays, others, items), without, schedule)):
+        progress.offer(without.cost, without.curves, without.quantities)
+        yield
+    for _ in _briefly(_search(problem, relaxed, schedule)):
+        progress.prove(relaxed.bound)
+        yield
+    if not progress.is_settled:
+        yield from consult_library(plain_model(flat, groups, items, schedule.deadline), progress, schedule)
+
+
+def _briefly(steps: Steps) -> Steps:
+    """The first slices of a search, with a pause after the last one too."""
+    yield from islice(steps, _BRIEF_SLICES)
     yield
-    yield from consult_library(plain_model(flat, groups, items, schedule.deadline), progress, schedule)
 
 
 def _search(problem: Problem, progress: Progress, schedule: Schedule) -> Steps:
@@ -58,8 +73,10 @@ def _search(problem: Problem, progress: Progress, schedule: Schedule) -> Steps:
         return
     floor, ceiling = cost_range(problem)
     progress.prove(floor)
-    if problem.sense == AT_MOST:
+    if problem.sense == AT_MOST or not problem.demand.any():
         progress.offer(0.0, progress.curves[:0], progress.quantities[:0])
+    if progress.is_settled:
+        return
     if has_packages or len(problem.demand) == 1:
         yield from search_packages(problem, progress, ceiling, schedule)
     else:

@@ -15,6 +15,7 @@ Box = tuple[int, Decimal]
 # Past these a bid counts as exploded. They keep one bid's boxes to a few hundredths of a second and a few megabytes.
 _SPARE_BOXES = 2_000
 _SPARE_STEPS = 50_000
+_SPARE_CHOICES, _CHOICES_AN_ENTRY = 50_000, 30
 _MOST_BITS = 4_000_000
 
 _OTHERWISE = Rule(when={}, factor=ONE)
@@ -39,6 +40,7 @@ class Fields:
             self.carries |= carry
             self.nothing |= rest
             self.bits = carry.bit_length()
+        self.effort = 1 + self.bits // 1_000
 
     def is_empty(self, box: int) -> bool:
         return (box + self.everything) & self.carries != self.carries
@@ -48,17 +50,18 @@ def boxes_of(bid: Bid, fields: Fields, groups: Sequence[Sequence[str]], sign: in
     """Boxes that hold exactly the allowed choices, where the cheapest box that holds a choice has its true factor."""
     room = min(_SPARE_BOXES + 2 * len(bid.correlation), _MOST_BITS // fields.bits)
     boxes = _apply_rules(bid, fields, sign, room)
-    if len(groups) * len(boxes) > _SPARE_STEPS:
-        raise Exploded
     steps = _SPARE_STEPS
     for group in groups:
         split: list[Box] = []
         for box, factor in boxes:
-            split += [(part, factor) for part in _at_most_one(fields, box, group)]
-            steps -= len(group)
+            steps -= len(group) * fields.effort
             if len(split) > room or steps < 0:
                 raise Exploded
+            split += [(part, factor) for part in _at_most_one(fields, box, group)]
         boxes = split
+    choices = sum(box.bit_count() for box, _ in boxes) - _SPARE_CHOICES
+    if choices > 0 and choices > _CHOICES_AN_ENTRY * (fields.bits + sum(len(rule.when) for rule in bid.correlation)):
+        raise Exploded
     nothing = fields.nothing
     if not any(box & nothing == nothing for box, _ in boxes):
         boxes.append((nothing, ONE))
@@ -82,7 +85,7 @@ def _apply_rules(bid: Bid, fields: Fields, sign: int, room: int) -> list[Box]:
     # Sets of rules, as bits: those that name each curve, and those that match each segment.
     naming = dict.fromkeys(fields.rest, 0)
     matching: dict[int, int] = {}
-    steps = _SPARE_STEPS + 50 * len(bid.correlation)
+    steps = _SPARE_STEPS + 20 * len(bid.correlation)
     for index, rule in enumerate((*bid.correlation, _OTHERWISE)):
         this_rule, whole = 1 << index, fields.everything
         overlapping = this_rule - 1
@@ -106,8 +109,11 @@ def _apply_rules(bid: Bid, fields: Fields, sign: int, room: int) -> list[Box]:
             overlapping ^= lowest
             hiding_box, hiding = earlier[lowest.bit_length() - 1]
             other = hiding.factor
-            steps -= len(pieces)
+            steps -= 1
             if other is None or not (other == factor or (may_overlap and (other < factor) == (sign > 0))):
+                steps -= len(pieces) * (1 + len(hiding.when) // 4) * fields.effort
+                if steps < 0:
+                    raise Exploded
                 pieces = _subtract(fields, pieces, hiding_box, hiding)
             if steps < 0 or len(pieces) > room:
                 raise Exploded

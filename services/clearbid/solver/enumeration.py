@@ -52,11 +52,16 @@ def refusal(round_: Round) -> InvalidInput | None:
 
 def enumerate_tuples(round_: Round, bids: list[Bid], deadline: float) -> Proposal:
     with localcontext(EXACT):
-        choices = [list(_choices(round_, bid, deadline)) for bid in bids]
+        choices: list[list[list[Offer]]] = []
+        floor = ZERO
+        for bid in bids:
+            priced = [(offers, _least_cost(offers)) for offers in _choices(round_, bid, deadline)]
+            choices.append([offers for offers, _ in priced])
+            floor += min(cost for _, cost in priced)
         best, best_cost = None, Decimal("Infinity")
         for chosen in itertools.product(*choices):
             if clock() > deadline:
-                return Proposal(_trades(best), sum((min(map(_least_cost, each)) for each in choices), ZERO))
+                return Proposal(_trades(best), floor)
             filled = _fill(round_, sorted(itertools.chain(*chosen), key=attrgetter("unit_cost")))
             if filled is not None:
                 cost = sum((offer.unit_cost * quantity + offer.fixed_cost for offer, quantity in filled), ZERO)

@@ -13,6 +13,7 @@ from clearbid.solver.kernels.layout import AT_LEAST, AT_MOST, EXACTLY, NO_END, F
 from clearbid.solver.progress import check_time
 
 _BIDS_BETWEEN_CLOCK_READS = 2_000
+_SEGMENTS_BETWEEN_CLOCK_READS = 50_000
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,11 @@ class _Builder:
                 curves += bid.curves.values()
         self._add_plain_groups(plain_since)
         self.segment_counts += map(len, curves)
-        self.segment_chunks.append(_segment_arrays(list(chain.from_iterable(curves))))
+        segments = list(chain.from_iterable(curves))
+        for begin in range(0, len(segments), _SEGMENTS_BETWEEN_CLOCK_READS):
+            if begin:
+                check_time(self.deadline)
+            self.segment_chunks.append(_segment_arrays(segments[begin : begin + _SEGMENTS_BETWEEN_CLOCK_READS]))
 
     def _add_plain_groups(self, since: int) -> None:
         if count := len(self.names) - since:
@@ -113,8 +118,7 @@ class _Builder:
         for box, factor in boxes:
             self.box_factors.append(factor)
             self.box_bytes.append(box.to_bytes(size, "little"))
-        if len(self.box_factors) > _BIDS_BETWEEN_CLOCK_READS or self.exploded_groups:
-            check_time(self.deadline)
+        check_time(self.deadline)
 
     def arrays(self) -> Flat:
         start, end, unit_price, fixed_price = map(np.concatenate, zip(*self.segment_chunks, strict=True))
@@ -141,9 +145,12 @@ class _Builder:
 
 
 def _tied_curves(bid: Bid) -> list[list[str]]:
-    """The bid's curves in independent sets. A factor ties them all; an exclusive group ties its own."""
+    """The bid's curves in independent sets, each sorted as the items are.
+
+    A factor ties them all; an exclusive group ties its own.
+    """
     if bid.correlation or len(bid.curves) == 1:
-        return [list(bid.curves)]
+        return [sorted(bid.curves)]
     tied = {name: [name] for name in bid.curves}
     for group in bid.exclusive:
         for name in group[1:]:
@@ -151,7 +158,7 @@ def _tied_curves(bid: Bid) -> list[list[str]]:
             if smaller is not larger:
                 larger += smaller
                 tied.update(dict.fromkeys(smaller, larger))
-    return [names for name, names in tied.items() if names[0] == name]
+    return [sorted(names) for name, names in tied.items() if names[0] == name]
 
 
 def _segment_arrays(segments: list[Segment]) -> tuple[Ints, Ints, Floats, Floats]:

@@ -15,6 +15,6 @@ def solve_milp(flat: FlatRound, deadline: float) -> Progress:
     """Numbers that the library is known to get wrong go to the default method instead."""
     model = plain_model(flat, flat.group_order, np.arange(len(flat.items)), deadline)
     progress = Progress(bound=math.fsum(np.minimum(0, model.cost * model.upper)) * (1 + 1e-12))
-    if model.is_well_scaled and solve_model(model, progress, deadline) != "unproven":
+    if model.is_well_scaled and solve_model(model, progress, deadline) in ("proven", "stopped"):
         return progress
     return solve_auto(flat, deadline)

@@ -9,7 +9,7 @@ from clearbid.solver.kernels.basis import Simplex, cold_simplex
 from clearbid.solver.kernels.branching import COST, CUTOFF, DEPTH, FRAME, UNRESOLVED, Tree
 from clearbid.solver.kernels.candidate import Candidate
 from clearbid.solver.kernels.domain import Domain, full_domain
-from clearbid.solver.kernels.layout import Problem
+from clearbid.solver.kernels.layout import Floats, Problem
 from clearbid.solver.library.core_model import core_model
 from clearbid.solver.library.session import consult_library
 from clearbid.solver.progress import Progress, Steps
@@ -29,8 +29,15 @@ _SAVED_BASIS_BYTES = 100_000_000
 def search_packages(problem: Problem, progress: Progress, ceiling: float, schedule: Schedule) -> Steps:
     items = len(problem.demand)
     if items > _MANY_ITEMS:
-        model = core_model(problem, full_domain(problem), schedule.deadline)
-        if (yield from consult_library(model, progress, schedule)) or items > _TOO_MANY_ITEMS:
+        if (
+            yield from consult_library(core_model(problem, full_domain(problem), schedule.deadline), progress, schedule)
+        ):
+            return
+        # An absurd price or two may be all that put the numbers beyond the library.
+        model = core_model(problem, _core(problem, progress, None), schedule.deadline)
+        if (
+            model.is_well_scaled and (yield from consult_library(model, progress, schedule))
+        ) or items > _TOO_MANY_ITEMS:
             return
     own = _OwnSearch(problem, progress, ceiling, schedule.deadline)
     if items <= _MANY_ITEMS:
@@ -38,7 +45,7 @@ def search_packages(problem: Problem, progress: Progress, ceiling: float, schedu
             if own.advance():
                 return
             yield
-        model = core_model(problem, own.core(), schedule.deadline)
+        model = core_model(problem, _core(problem, progress, own.tree.saved_reals[0]), schedule.deadline)
         worth_asking = model.is_well_scaled or not progress.has_allocation
         if worth_asking and (yield from consult_library(model, progress, schedule)):
             return
@@ -67,15 +74,16 @@ class _OwnSearch:
         progress.prove(bound)
         return done
 
-    def core(self) -> Domain:
-        """The choices that could still be part of a better allocation."""
-        lp, domain = cold_simplex(self.problem), full_domain(self.problem)
-        if self.progress.has_allocation:
-            root = self.tree.saved_reals[0]
-            lp.prices[:] = root[: len(lp.prices)]
-            room = self.progress.cost - branching.safe_bound(lp, domain)
-            branching.discard_dear_choices(lp, domain, room + 1e-9 * abs(self.progress.cost) + 1e-30)
-        return domain
+
+def _core(problem: Problem, progress: Progress, root_basis: Floats | None) -> Domain:
+    """The choices that could still be part of a better allocation, judged at the root's prices or else at none."""
+    lp, domain = cold_simplex(problem), full_domain(problem)
+    if progress.has_allocation:
+        if root_basis is not None:
+            lp.reals[:] = root_basis
+        room = progress.cost - branching.safe_bound(lp, domain)
+        branching.discard_dear_choices(lp, domain, room + 1e-9 * abs(progress.cost) + 1e-30)
+    return domain
 
 
 def _empty_tree(lp: Simplex) -> Tree:

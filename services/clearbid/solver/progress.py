@@ -49,6 +49,10 @@ class Progress:
         """What an allocation must cost less than to be worth finding."""
         return self.cost - TOLERANCE * abs(self.cost) if self.has_allocation else math.inf
 
+    @property
+    def is_settled(self) -> bool:
+        return self.bound >= self.cutoff
+
     def offer(self, cost: float, curves: Ints, quantities: Ints) -> None:
         if cost < self.cost:
             traded = quantities > 0

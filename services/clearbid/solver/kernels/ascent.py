@@ -67,7 +67,7 @@ def raise_bound(
             return bound, stride, done
         if done > 1 and predicted < np.inf:
             quality = (value - centre) / (predicted - centre) if predicted > centre else 0.0
-            stride *= 1.5 if quality > 0.6 else 0.7 if quality < -0.5 else 1.0
+            stride = min(stride * (1.5 if quality > 0.6 else 0.7 if quality < -0.5 else 1.0), 1e100)
         if value > centre:
             centre = value
             for place in range(mix.first_open[-1]):

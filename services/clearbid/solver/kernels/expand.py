@@ -97,13 +97,16 @@ def expand(flat: Flat, groups: Ints, items: Ints) -> Problem:
         copies = max(1, flat.first_box[group + 1] - flat.first_box[group])
         box_room += copies
         slot_room += copies * (last - first)
-        option_room += copies * bits
+        option_room += bits if copies == 1 else 0
+        for byte in range(flat.box_first_byte[flat.first_box[group]], flat.box_first_byte[flat.first_box[group + 1]]):
+            for bit in range(8):
+                option_room += flat.box_bits[byte] >> bit & 1
         curve_room += last - first
         for curve in range(first, last):
             entry_room += flat.first_entry[flat.curve_column[curve] + 1] - flat.first_entry[flat.curve_column[curve]]
     first_box, first_slot = np.zeros(len(groups) + 1, np.int64), np.zeros(box_room + 1, np.int64)
     first_option, slot_column = np.zeros(slot_room + 1, np.int64), np.zeros(slot_room, np.int64)
-    options, demand = np.empty(option_room, OPTION), np.zeros(len(items), np.int64)
+    options, demand = np.empty(option_room + 1, OPTION), np.zeros(len(items), np.int64)
     first_entry = np.zeros(len(items) + curve_room + 1, np.int64)
     entry_item, entry_units = np.zeros(len(items) + entry_room, np.int64), np.ones(len(items) + entry_room)
     place = np.empty(len(flat.demand), np.int64)
@@ -124,7 +127,12 @@ def expand(flat: Flat, groups: Ints, items: Ints) -> Problem:
                 curve_place[curve - first] = place[column]
                 continue
             for entry in range(flat.first_entry[column], flat.first_entry[column + 1]):
-                entry_item[entries], entry_units[entries] = place[flat.entry_item[entry]], flat.entry_units[entry]
+                item = flat.entry_item[entry]
+                # Units past the demand change nothing, except the conditioning.
+                entry_item[entries], entry_units[entries] = (
+                    place[item],
+                    min(flat.entry_units[entry], flat.demand[item] + 1),
+                )
                 entries += 1
             curve_place[curve - first] = columns
             columns += 1

@@ -173,6 +173,8 @@ def solve_item(
     ignored = _IGNORED_SHARE * size
     noise = ignored + (8 * TIE + menus * EPSILON) * size
 
+    if now() > deadline:
+        return np.inf, base - noise, False
     gap, everything = measure_moves(first_option, options, price, quantities, space)
     everything = 2 * (everything + abs(price * missing)) + noise
     widest = min((cutoff - base + noise) * (1 + _STATE_NOISE), everything)

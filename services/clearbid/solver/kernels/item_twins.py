@@ -52,7 +52,8 @@ def bundle_twins(moves: Records, stages: Records, count: int, gap: float, marks:
             end += 1
         offset, change, cheapest = _free_move(moves, stages[order[begin]])
         # One more than can pay stays whole, as it may end inside a segment.
-        place, size = begin + int(min(gap / cheapest, count)) + 2, 1
+        payers = int(gap / cheapest) if gap < count * cheapest else count
+        place, size = begin + payers + 2, 1
         while place < end:
             size = min(size, end - place)
             for member in range(place + size - 1, place - 1, -1):

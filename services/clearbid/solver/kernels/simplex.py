@@ -24,6 +24,9 @@ from clearbid.solver.kernels.ordering import sift_down
 _WEIGHT_TOLERANCE = 1e-13
 _PIVOT_TOLERANCE = 1e-9
 
+# Should the inverse break down, prices stay finite numbers, and so bounds stay true.
+_LARGEST_PRICE = 1e100
+
 
 @loop
 def _leaving_row(lp: Simplex, domain: Domain) -> int:
@@ -172,7 +175,8 @@ def _advance(lp: Simplex, domain: Domain, row: int, room: float) -> float:
 
     for item in range(items):
         price = lp.prices[item] + limit * lp.ray[item]
-        lp.prices[item] = 0.0 if item == stopping_item or price * lp.sense < 0 else price
+        is_usable = abs(price) < _LARGEST_PRICE and price * lp.sense >= 0
+        lp.prices[item] = price if is_usable and item != stopping_item else 0.0
         lp.entering[item] = -lp.sense * lp.item_scale[item] if item == stopping_item else 0.0
     price_packages(lp, lp.prices)
     if stopper >= 0:

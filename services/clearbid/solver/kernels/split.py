@@ -49,6 +49,7 @@ class Menus(NamedTuple):
 
 @kernel
 def split_by_item(problem: Problem, twin: Ints) -> Split:
+    """Every box's slots must be in order of item."""
     groups, items = len(problem.first_box) - 1, len(problem.demand)
     first_member, last_seen, share = np.zeros(items + 2, np.int64), np.zeros(items, np.int64), np.zeros(groups)
     member_group, links = np.zeros(0, np.int64), 0
@@ -72,15 +73,17 @@ def split_by_item(problem: Problem, twin: Ints) -> Split:
 
     first_link, link_box = np.zeros(len(member_group) + 1, np.int64), np.zeros(links, np.int64)
     first_option, options = np.zeros(links + 1, np.int64), np.zeros(len(problem.options) + links, OPTION)
+    slots_seen = np.zeros(len(problem.first_slot), np.int64)
     link = count = 0
     for item in range(items):
         for member in range(first_member[item], first_member[item + 1]):
             for box in range(problem.first_box[member_group[member]], problem.first_box[member_group[member] + 1]):
-                for slot in range(problem.first_slot[box], problem.first_slot[box + 1]):
-                    if problem.slot_column[slot] == item:
-                        for index in range(problem.first_option[slot], problem.first_option[slot + 1]):
-                            options[count] = problem.options[index]
-                            count += 1
+                slot = problem.first_slot[box] + slots_seen[box]
+                if slot < problem.first_slot[box + 1] and problem.slot_column[slot] == item:
+                    slots_seen[box] += 1
+                    for index in range(problem.first_option[slot], problem.first_option[slot + 1]):
+                        options[count] = problem.options[index]
+                        count += 1
                 # A box with no slot for this item trades none of it, which a zeroed option says.
                 count += count == first_option[link]
                 link_box[link] = box

@@ -6,11 +6,10 @@ from itertools import pairwise
 from clearbid.solver.kernels.domain import Domain
 from clearbid.solver.kernels.layout import DEFLATION, Problem
 from clearbid.solver.library.model import Model, ModelBuilder, Terms
-from clearbid.solver.progress import check_time
 
 
 def core_model(problem: Problem, domain: Domain, deadline: float) -> Model:
-    builder = ModelBuilder()
+    builder = ModelBuilder(deadline)
     entries = list(zip(problem.entry_item.tolist(), problem.entry_units.tolist(), strict=True))
     contents = [entries[first:last] for first, last in pairwise(problem.first_entry.tolist())]
     first_slot, first_option = domain.first_slot.tolist(), domain.first_option.tolist()
@@ -27,7 +26,6 @@ def core_model(problem: Problem, domain: Domain, deadline: float) -> Model:
         return picks, len(picks) < live_options[slot]
 
     for first, live in zip(domain.first_box.tolist(), domain.live_boxes.tolist(), strict=False):
-        check_time(deadline)
         switches: Terms = []
         may_rest = False
         for box in domain.boxes[first : first + live].tolist():

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from clearbid.solver.kernels.layout import AT_LEAST, AT_MOST, Floats, Ints
+from clearbid.solver.progress import check_time
 
 Terms = list[tuple[int, float]]
 
@@ -16,6 +17,8 @@ _LARGEST_COEFFICIENT = 1e5
 _LARGEST_DEMAND = 1e9
 _COST_SPREAD = 2.0**30
 _COMFORTABLE_COST = 2.0**7
+
+_MOST_REPEATED_TERMS = 12
 
 
 @dataclass(frozen=True)
@@ -61,32 +64,29 @@ class Model:
 
 
 class ModelBuilder:
-    def __init__(self) -> None:
-        self._columns: list[tuple[float, int, int, int]] = []
+    def __init__(self, deadline: float) -> None:
+        self._deadline = deadline
+        self._columns: list[tuple[float, float, int, int]] = []
         self._sides: list[tuple[float, float]] = []
         self._first_term = [0]
         self._terms: Terms = []
-        self._traded: dict[int, Terms] = {}
+        self._quantities: dict[int, tuple[Terms, Terms]] = {}
 
     def switch(self) -> int:
         """A column that is 0 or 1 and trades nothing."""
         self._columns.append((0.0, 1, 0, 0))
         return len(self._columns) - 1
 
-    def range(
-        self, curve: int, low: int, high: int, unit: float, fixed: float, least: int, contents: list[tuple[int, float]]
-    ) -> int:
+    def range(self, curve: int, low: int, high: int, unit: float, fixed: float, least: int, contents: Terms) -> int:
         """A choice of `low` to `high` units, traded as at least `least`. Returns the column that switches it on."""
+        check_time(self._deadline)
         pick = len(self._columns)
         self._columns.append((unit * low + fixed, 1, curve, max(low, least)))
         if high > low:
             self._columns.append((unit, high - low, curve, 1))
             self.row([(pick + 1, 1), (pick, low - high)], -math.inf, 0)
-        for item, units in contents:
-            terms = self._traded.setdefault(item, [])
-            terms.append((pick, low * units))
-            if high > low:
-                terms.append((pick + 1, units))
+        terms = self._quantities.setdefault(curve, (contents, []))[1]
+        terms += [(pick, low), (pick + 1, 1)] if high > low else [(pick, low)]
         return pick
 
     def row(self, terms: Terms, low: float, high: float) -> None:
@@ -95,9 +95,19 @@ class ModelBuilder:
         self._sides.append((low, high))
 
     def finish(self, sense: int, demand: dict[int, int]) -> Model:
+        traded: dict[int, Terms] = {item: [] for item in demand}
+        for contents, terms in self._quantities.values():
+            check_time(self._deadline)
+            if len(contents) > 1 and len(terms) > _MOST_REPEATED_TERMS:
+                # One column for the number of packages, or every item's row would repeat all of these terms.
+                self._columns.append((0.0, sum(weight * self._columns[column][1] for column, weight in terms), 0, 0))
+                self.row([*terms, (len(self._columns) - 1, -1)], 0, 0)
+                terms = [(len(self._columns) - 1, 1)]
+            for item, units in contents:
+                traded[item] += [(column, weight * units) for column, weight in terms if weight]
         for item, quantity in demand.items():
             low, high = -math.inf if sense == AT_MOST else quantity, math.inf if sense == AT_LEAST else quantity
-            self.row([term for term in self._traded.get(item, []) if term[1]], low, high)
+            self.row(traded[item], low, high)
         self.switch()  # The library has no verdict on a model without columns.
         cost, upper, curve, units = np.array(self._columns, np.float64).T
         row_low, row_high = np.array(self._sides, np.float64).reshape(-1, 2).T

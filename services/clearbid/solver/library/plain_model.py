@@ -19,7 +19,7 @@ Picks = dict[str, dict[int, int]]
 
 
 def plain_model(flat: FlatRound, groups: Ints, items: Ints, deadline: float) -> Model:
-    builder, first_curve = ModelBuilder(), flat.arrays.first_curve.tolist()
+    builder, first_curve = ModelBuilder(deadline), flat.arrays.first_curve.tolist()
     for group in groups.tolist():
         curves = {flat.curve_names[curve]: curve for curve in range(first_curve[group], first_curve[group + 1])}
         _add_group(builder, flat, flat.bids[flat.curve_bid[first_curve[group]]], curves, deadline)
@@ -30,7 +30,6 @@ def _add_group(builder: ModelBuilder, flat: FlatRound, bid: Bid, curves: dict[st
     rules = [*bid.correlation, Rule.model_construct(when={}, factor=ONE)] if bid.correlation else []
     exclusive = [group for group in bid.exclusive if len(group) > 1 and group[0] in curves]
     if not rules:
-        check_time(deadline)
         picks = {name: _add_curve(builder, flat, curve, flat.arrays.sign, None) for name, curve in curves.items()}
         for group in exclusive or [list(curves)]:
             terms = [(pick, 1.0) for name in group for pick in picks[name].values()]
@@ -49,9 +48,11 @@ def _add_group(builder: ModelBuilder, flat: FlatRound, bid: Bid, curves: dict[st
             may_rest = 0 in rule.when.get(name, (0,))
             builder.row([*((pick, 1) for pick in picks[name].values()), (switch, -1)], -math.inf if may_rest else 0, 0)
         for group in exclusive:
+            check_time(deadline)
             builder.row([*((pick, 1) for name in group for pick in picks[name].values()), (switch, -1)], -math.inf, 0)
         for earlier in rules[:index]:
             if _overlap(earlier.when, rule.when):
+                check_time(deadline)
                 _rule_out(builder, earlier.when, picks, switch)
     builder.row(switches, -math.inf, 1)
 

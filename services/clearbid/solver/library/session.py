@@ -17,6 +17,7 @@ from clearbid.solver.schedule import Schedule
 
 # What the library's own tolerances can add to a bound, in its scaled costs.
 _BOUND_TOLERANCE = 1e-6
+_MOST_CRASHES = 3
 
 
 class _Worker:
@@ -57,13 +58,17 @@ def _stop_idle_workers() -> None:
 
 def consult_library(model: Model, progress: Progress, schedule: Schedule) -> Generator[None, None, bool]:
     """Solve in the schedule's fair shares of time. Returns whether the library's answer is a proof."""
-    while (verdict := solve_model(model, progress, schedule.fair_deadline())) == "stopped":
+    crashes = 0
+    while (verdict := solve_model(model, progress, schedule.fair_deadline())) in ("stopped", "crashed"):
+        crashes += verdict == "crashed"
+        if crashes == _MOST_CRASHES:
+            break
         yield
     return verdict == "proven"
 
 
 def solve_model(model: Model, progress: Progress, deadline: float) -> str:
-    """Add what the library finds to `progress`. Returns "proven", "stopped" for lack of time, or "unproven"."""
+    """Add what the library finds to `progress`. Returns "proven", "unproven", "stopped" by time, or "crashed"."""
     idle = _idle.setdefault(os.getpid(), [])
     try:
         worker = idle.pop()
@@ -80,7 +85,9 @@ def solve_model(model: Model, progress: Progress, deadline: float) -> str:
                 if values is not None:
                     _offer(model, np.round(values), progress)
     except (EOFError, ConnectionError):
-        return "unproven"
+        worker.process.kill()
+        worker.process.wait()
+        return "crashed"
     finally:
         if worker.process.poll() is None and (verdict or not worker.is_ready):
             idle.append(worker)
