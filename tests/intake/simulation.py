@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from typing import NamedTuple
 
+from clearbid.intake import snapshots
 from clearbid.intake.bid_desk import BidDesk
 from clearbid.intake.command_desk import CommandDesk
 from clearbid.intake.decisions import read_decision
@@ -35,6 +36,7 @@ class Instance:
             self._desk = CommandDesk(self.schedule, TOPICS, 1, checkpoint)
         else:
             self._desk = BidDesk(self.schedule, TOPICS, lane, checkpoint)
+        self._followed = self.schedule.replay_start
         self._follow()
 
     def step(self, most=None, commit=True):
@@ -44,7 +46,10 @@ class Instance:
         self._desk.receive(records, self._position)
         self._desk.see(Horizon(world.now, len(logs[COMMANDS]), [len(logs[lane]) for lane in range(world.partitions)]))
         self._follow()
+        if self._lane == COMMANDS and snapshots.is_due(self.schedule):
+            self._desk.take_snapshot(self._followed)
         transaction = self._desk.work()
+        self._followed += sum(record.topic == TOPICS.schedule for record in transaction.records) if transaction else 0
         self.schedule.tidy()
         if transaction and commit:
             for record in transaction.records:
@@ -53,8 +58,9 @@ class Instance:
         return transaction
 
     def _follow(self):
-        for value in self._world.output[TOPICS.schedule][self.schedule.decisions :]:
+        for value in self._world.output[TOPICS.schedule][self._followed :]:
             self.schedule.apply(*read_decision(value))
+            self._followed += 1
 
 
 class World:

@@ -1,12 +1,14 @@
 """Seeded histories: lag, crashes and added partitions must change nothing that intake decides."""
 
+import json
 import random
 from collections import Counter
 
 import pytest
 
+from clearbid.intake import snapshots
 from clearbid.messaging.book import Accepted, Closing, Seal
-from tests.intake.simulation import TOPICS, World
+from tests.intake.simulation import COMMANDS, TOPICS, World
 
 
 def play(seed, troubled):
@@ -40,6 +42,10 @@ def test_trouble_changes_no_receipt_and_every_round_is_sealed_once(seed):
 
     for topic in (TOPICS.receipts, TOPICS.rounds):
         assert sorted(world.output[topic]) == sorted(calm.output[topic])
+    assert_book_matches_receipts(world)
+
+
+def assert_book_matches_receipts(world):
     receipts = world.events(TOPICS.receipts)
     assert len(receipts) == sum(map(len, world.logs.values()))
     seals, needed, accepted = Counter(), Counter(), []
@@ -59,3 +65,45 @@ def test_trouble_changes_no_receipt_and_every_round_is_sealed_once(seed):
         for receipt in receipts
         if receipt["status"] == "accepted" and receipt["bidder_id"]
     )
+
+
+@pytest.mark.parametrize("seed", range(21, 33))
+def test_restarting_from_snapshots_changes_no_verdict(seed, monkeypatch):
+    calm = play(seed, troubled=False)
+    monkeypatch.setattr(snapshots, "_LEAST_DECISIONS", 6)
+    monkeypatch.setattr(snapshots, "_PART_BYTES", 100)
+    world = play(seed, troubled=True)
+
+    def verdicts(world):
+        receipts = world.events(TOPICS.receipts)
+        return sorted(json.dumps(r | {"reason": r["reason"] and r["reason"]["code"]}) for r in receipts)
+
+    assert json.loads(world.checkpoints[COMMANDS].state)["snapshot"] > 0
+    assert verdicts(world) == verdicts(calm)
+    assert sorted(world.output[TOPICS.rounds]) == sorted(calm.output[TOPICS.rounds])
+    assert_book_matches_receipts(world)
+
+
+def test_a_restart_reads_little_of_a_long_history_and_still_knows_it(monkeypatch):
+    monkeypatch.setattr(snapshots, "_LEAST_DECISIONS", 20)
+    world = World()
+    world.open(0, "finished")
+    world.open(0, rounds=None, round_seconds=100)
+    for time in range(10, 3000, 10):
+        world.command(time, "close_round")
+        world.run()
+    world.instances.clear()
+
+    assert all(
+        len(world.output[TOPICS.schedule]) - world.instance(lane).schedule.replay_start < 30 for lane in world.lanes
+    )
+    assert set(world.instance(0).schedule.auctions) == {"a"}
+    assert not world.instance(0).schedule.auctions["a"].remembers(250)
+    records = [
+        world.bid(3000),
+        world.bid(3000, round=2),
+        world.bid(3000, "finished"),
+        world.open(3000, "finished"),
+        world.open(3000, "finished", rounds=2),
+    ]
+    assert world.verdicts(*records) == [300, "late", "late", 1, "conflict"]

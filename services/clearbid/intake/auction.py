@@ -5,7 +5,7 @@ Boundaries are computed, not stored, so a round that runs to its deadline costs 
 """
 
 from bisect import bisect_right
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 from clearbid.intake.decisions import Ended, Opened
 from clearbid.market.rounds import Terms
@@ -16,6 +16,16 @@ class _Anchor(NamedTuple):
 
     boundary: int
     at: int
+
+
+class Remains(NamedTuple):
+    """All that an auction that is over still needs, to refuse a late bid or a second use of its id."""
+
+    id: str
+    command_digest: str
+    last_round: int
+    closed_at: int
+    cancelled_at: int | None
 
 
 class Auction:
@@ -29,6 +39,44 @@ class Auction:
         self._terms: Terms | None = None
         self._last_round = opened.rounds
         self._anchors = [_Anchor(0, opened.starts_at)]
+
+    @classmethod
+    def from_saved(cls, saved: dict[str, Any]) -> Self:
+        auction = cls(Opened.model_validate(saved["opened"]), saved["terms"].encode())
+        auction._anchors = [_Anchor(*anchor) for anchor in saved["anchors"]]
+        return auction
+
+    @classmethod
+    def from_remains(cls, remains: Remains) -> Self:
+        timetable = {"at": 0, "starts_at": 0, "round_ms": 1, "rounds": remains.last_round}
+        identity = {"auction_id": remains.id, "command_digest": remains.command_digest}
+        auction = cls(Opened.model_validate(timetable | identity | {"time_limit_seconds": 0, "book_partition": 0}), b"")
+        auction._anchors, auction.cancelled_at = [_Anchor(remains.last_round, remains.closed_at)], remains.cancelled_at
+        return auction
+
+    def saved(self, time: int) -> dict[str, Any]:
+        """An auction that is not over, as far as it matters after this instant."""
+        anchors = self._anchors[self._anchor_index(time) :]
+        return {"opened": self.opened.model_dump(), "terms": self.terms_json.decode(), "anchors": anchors}
+
+    def remains(self) -> Remains:
+        assert self._last_round is not None
+        closed_at = self.boundary(self._last_round) if self._last_round > 0 else 0
+        return Remains(self.id, self.opened.command_digest, self._last_round, closed_at or 0, self.cancelled_at)
+
+    def is_over(self, time: int) -> bool:
+        if self.cancelled_at is not None:
+            return self.cancelled_at <= time
+        return not self.has_round(self.round_at(time))
+
+    def forget_before(self, time: int) -> None:
+        del self._anchors[: self._anchor_index(time)]
+
+    def remembers(self, boundary: int) -> bool:
+        return boundary >= self._anchors[0].boundary
+
+    def _anchor_index(self, time: int) -> int:
+        return max(0, bisect_right(self._anchors, time, key=lambda anchor: anchor.at) - 1)
 
     @property
     def opens_at(self) -> int:
@@ -71,6 +119,7 @@ class Auction:
             return 0
         anchor = self._anchors[-1]
         if time < anchor.at:
-            anchor = self._anchors[bisect_right(self._anchors, time, key=lambda anchor: anchor.at) - 1]
-        number = anchor.boundary + 1 + (time - anchor.at) // self.opened.round_ms
+            anchor = self._anchors[self._anchor_index(time)]
+        # Only a broker with a slow clock can ask about a time that is forgotten, and any closed round will do for it.
+        number = anchor.boundary + 1 + max(-1, (time - anchor.at) // self.opened.round_ms)
         return number if self._last_round is None else min(number, self._last_round + 1)

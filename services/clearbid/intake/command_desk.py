@@ -4,6 +4,7 @@ import hashlib
 import json
 from functools import partial
 
+from clearbid.intake import snapshots
 from clearbid.intake.auction import Auction
 from clearbid.intake.decisions import CaughtUp, Decision, Ended, Opened, Widened
 from clearbid.intake.desk import Desk, Horizon
@@ -40,6 +41,11 @@ class CommandDesk(Desk):
         super().see(horizon)
         self._bid_partitions = len(horizon.bid_ends)
 
+    def take_snapshot(self, schedule_end: int) -> None:
+        """Begin the next transaction with a snapshot. `schedule_end` is where the schedule topic ends now."""
+        for part in list(snapshots.take(self._schedule, self._cursor.time, schedule_end)):
+            self._decide(*part)
+
     def _end(self, horizon: Horizon) -> int:
         return horizon.commands_end
 
@@ -72,7 +78,7 @@ class CommandDesk(Desk):
     def _open(self, command: OpenAuction, now: int) -> int:
         meaning = json.dumps(command.model_dump(mode="json", exclude_defaults=True), sort_keys=True)
         digest = hashlib.sha256(meaning.encode()).hexdigest()
-        if known := self._schedule.auctions.get(command.auction_id):
+        if known := self._schedule.find(command.auction_id):
             if known.opened.command_digest != digest:
                 raise Rejection("conflict", "auction_id: an auction with other terms has this id; choose a new one")
             return 1

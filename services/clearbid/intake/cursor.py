@@ -11,10 +11,14 @@ _WORK_PER_ADVANCE = 2000
 
 
 class Place(Stored):
-    """A cursor's whole state: it has passed the boundaries up to `time`, as that many decisions had set them."""
+    """A cursor's whole state: it has passed the boundaries up to `time`, as that many decisions had set them.
+
+    Replay can start at the offset `snapshot` of the schedule.
+    """
 
     time: int
     decisions: int
+    snapshot: int = 0
 
 
 class Cursor:

@@ -47,7 +47,23 @@ class CaughtUp(Stored):
     offsets: list[int]
 
 
-Decision = Opened | Ended | Widened | CaughtUp
+class Snapshot(Stored):
+    """One part of the state after so many decisions, for readers whose time is past `time`. It decides nothing.
+
+    Attached: a list with an object for each open auction, and a list for each that is over.
+    """
+
+    type: Literal["snapshot"] = "snapshot"
+    offset: int
+    time: int
+    decisions: int
+    bid_partitions: int
+    commands_decided: list[int]
+    part: int
+    parts: int
+
+
+Decision = Opened | Ended | Widened | CaughtUp | Snapshot
 
 _DECISION: TypeAdapter[Decision] = TypeAdapter(Annotated[Decision, Field(discriminator="type")])
 

@@ -44,7 +44,7 @@ class Desk(ABC):
         self._topic = topic
         self._partition = partition
         self._cursor = schedule.cursor(partition, Place.model_validate_json(checkpoint.state) if checkpoint else None)
-        self._position = checkpoint.offset if checkpoint else 0
+        self._position = self._committed = checkpoint.offset if checkpoint else 0
         self._held: deque[Incoming] = deque()
         self._horizons: deque[Horizon] = deque()
         self._read_until = 0
@@ -67,11 +67,12 @@ class Desk(ABC):
     def work(self) -> Transaction | None:
         """Do what can be done now. The desk counts it as done: if the commit fails, drop the desk and its schedule."""
         self._work()
-        if not self._draft.records:
+        # Markers and aborted records move only the offset. Left uncommitted, their deletion would look like a loss.
+        if not self._draft.records and not (self._cursor.started and self._next_offset > self._committed):
             return None
         transaction, self._draft = self._draft, Transaction()
-        place = Place(time=self._cursor.time, decisions=self._schedule.decisions)
-        transaction.checkpoint = Checkpoint(self._next_offset, place.model_dump_json())
+        transaction.checkpoint = Checkpoint(self._next_offset, self._schedule.place(self._cursor).model_dump_json())
+        self._committed = self._next_offset
         return transaction
 
     @abstractmethod

@@ -53,7 +53,7 @@ def answer(
 
 def find_auction(schedule: Schedule, auction_id: str, time: int) -> Auction:
     """The auction as a record stored at this instant could know it, however much later we look."""
-    auction = schedule.auctions.get(auction_id)
+    auction = schedule.find(auction_id)
     if auction is None or time < auction.opened.at:
         message = f"auction_id: there is no auction {quoted(auction_id)}; check the id, or wait until it is opened"
         raise Rejection("unknown_auction", message)
@@ -77,9 +77,9 @@ def open_round(auction: Auction, time: int, named: int | None) -> int:
 
 
 def too_late(auction: Auction, number: int, time: int) -> Rejection:
-    closed_at = auction.boundary(number)
-    assert closed_at is not None
-    message = f"round {number} closed at {written(closed_at)} and this was stored at {written(time)}; send it earlier"
+    closed_at = auction.boundary(number) if auction.remembers(number) else None
+    closed = "is over" if closed_at is None else f"closed at {written(closed_at)}"
+    message = f"round {number} {closed} and this was stored at {written(time)}; send it earlier"
     return Rejection("late", message, number)
 
 

@@ -1,7 +1,6 @@
 """The intake service: feeds each assigned partition's desk from Kafka, and commits what the desks produce."""
 
 import asyncio
-import logging
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
 from functools import partial
@@ -11,6 +10,7 @@ from faststream.kafka import TopicPartition as FixedPartition
 from prometheus_client import CollectorRegistry
 
 from clearbid.errors import ClearbidError
+from clearbid.intake import snapshots
 from clearbid.intake.bid_desk import BidDesk
 from clearbid.intake.clock import BrokerClock
 from clearbid.intake.command_desk import CommandDesk
@@ -29,8 +29,6 @@ _MOST_HELD_BYTES = 8 * 1024 * 1024
 # Decisions and transaction markers do not wake the poll, so it returns often enough to notice them.
 _IDLE_SECONDS, _EXPECTANT_SECONDS = 0.05, 0.005
 
-log = logging.getLogger(__name__)
-
 
 async def run(settings: Settings) -> None:
     """Run intake until SIGTERM or SIGINT."""
@@ -47,6 +45,7 @@ class _Shift:
         self._clock = BrokerClock(assignment)
         self._schedule = Schedule()
         self._commands = TopicPartition(assignment.topics.commands, 0)
+        self._source = TopicPartition(assignment.topics.schedule, 0)
         self._desks = {partition: self._desk(partition) for partition in assignment.claims}
         self._decisions: AIOKafkaConsumer | None = None
         self._busy = False
@@ -55,19 +54,25 @@ class _Shift:
         """Replay the decisions. The owner of the commands then makes the next ones; every other instance follows."""
         if not self._desks:
             return
-        source = TopicPartition(self._assignment.topics.schedule, 0)
-        if await self._assignment.cluster.log_start(source):
+        source, cluster = self._source, self._assignment.cluster
+        if await cluster.log_start(source):
             raise ClearbidError(
                 f"topic {source.topic} has lost records; restore it, or set another CLEARBID_TOPIC_PREFIX"
             )
         reader = subscribe(self._assignment.broker, partitions=[FixedPartition(*source)], auto_offset_reset="earliest")
         self._decisions = await stack.enter_async_context(reader)
-        end = (await self._assignment.cluster.log_ends([source]))[source]
+        self._decisions.seek(source, self._schedule.replay_start)
+        end = (await cluster.log_ends([source]))[source]
         while await self._decisions.position(source) < end:
             await self._follow_decisions(_EXPECTANT_SECONDS)
-        if claim := self._assignment.claims.get(self._commands):
-            if self._schedule.decisions and not claim.checkpoint:
-                raise _progress_lost(self._commands)
+        is_unplaced = any(claim.checkpoint is None for claim in self._assignment.claims.values())
+        if (
+            is_unplaced
+            and self._schedule.decisions
+            and not await cluster.checkpoint(self._assignment.group, self._commands)
+        ):
+            raise _progress_lost(self._commands)
+        if self._commands in self._desks:
             self._decisions = None
             await stack.aclose()
 
@@ -91,7 +96,9 @@ class _Shift:
                 desk.see(horizon)
         self._busy = False
         # Bids may rest only on committed decisions, so the commands go first and alone.
-        if self._commands in self._desks:
+        if isinstance(command_desk := self._desks.get(self._commands), CommandDesk):
+            if snapshots.is_due(self._schedule):
+                command_desk.take_snapshot((await self._assignment.cluster.log_ends([self._source]))[self._source])
             await self._work(self._commands)
         await self._follow_decisions(0)
         await asyncio.gather(*(self._work(partition) for partition in self._desks if partition != self._commands))
@@ -114,12 +121,9 @@ class _Shift:
 
     def _desk(self, partition: TopicPartition) -> Desk:
         topics = self._assignment.topics
-        _, checkpoint, start = self._assignment.claims[partition]
+        checkpoint = self._assignment.claims[partition].checkpoint
         if checkpoint and not checkpoint.state:
             raise _progress_lost(partition)
-        if checkpoint and checkpoint.offset < start:
-            lost = {"topic": partition.topic, "partition": partition.partition, "records": start - checkpoint.offset}
-            log.error("Kafka deleted records before intake read them; raise the topic's retention", extra=lost)
         if partition.topic == topics.bids:
             return BidDesk(self._schedule, topics, partition.partition, checkpoint)
         if partition != self._commands:

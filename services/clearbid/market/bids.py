@@ -59,7 +59,7 @@ _SORTED = AfterValidator(_by_name)
 Curve = Annotated[
     list[Segment], Field(min_length=1, max_length=MAX_SEGMENTS, fail_fast=True), AfterValidator(_settle_curve)
 ]
-Package = Annotated[dict[Name, Quantity], Field(min_length=1, max_length=MAX_ITEMS), _SORTED]
+Package = Annotated[dict[Name, Quantity], Field(min_length=1, max_length=MAX_ITEMS, fail_fast=True), _SORTED]
 SegmentNumbers = Annotated[list[Quantity], Field(max_length=MAX_SEGMENTS + 1, fail_fast=True)]
 Group = Annotated[list[Name], Field(max_length=MAX_CURVES, fail_fast=True)]
 
@@ -67,7 +67,7 @@ Group = Annotated[list[Name], Field(max_length=MAX_CURVES, fail_fast=True)]
 class Rule(Model):
     """Multiplies a bid's whole price, or forbids the trade, when the segments traded match."""
 
-    when: Annotated[dict[Name, SegmentNumbers], Field(max_length=MAX_CURVES), _SORTED] = Field(
+    when: Annotated[dict[Name, SegmentNumbers], Field(max_length=MAX_CURVES, fail_fast=True), _SORTED] = Field(
         description="Segment numbers by curve; 0 is no trade. An unnamed curve matches anything."
     )
     factor: Money | None = Field(None, description="What the bid's whole price is multiplied by.")
@@ -85,9 +85,12 @@ class Bid(Model):
 
     bidder_id: Name
     packages: dict[Name, Package] = Field(
-        default_factory=dict, max_length=MAX_CURVES, description="Fixed units of several items, traded in multiples."
+        default_factory=dict,
+        max_length=MAX_CURVES,
+        fail_fast=True,
+        description="Fixed units of several items, traded in multiples.",
     )
-    curves: Annotated[dict[Name, Curve], Field(min_length=1, max_length=MAX_CURVES), _SORTED] = Field(
+    curves: Annotated[dict[Name, Curve], Field(min_length=1, max_length=MAX_CURVES, fail_fast=True), _SORTED] = Field(
         description="Price curves, keyed by an item or by one of the packages."
     )
     correlation: list[Rule] = Field(

@@ -30,7 +30,7 @@ class Terms(Model):
         "reverse", description="reverse buys at least each quantity; forward sells at most each quantity."
     )
     exact: bool = Field(False, description="Trade exactly each quantity.")
-    items: dict[Name, Item] = Field(min_length=1, max_length=MAX_ITEMS)
+    items: dict[Name, Item] = Field(min_length=1, max_length=MAX_ITEMS, fail_fast=True)
 
     def admit(self, bid: Bid) -> None:
         """Raise InvalidInput unless the bid fits these terms. An admitted bid cannot leave its round unbounded."""
