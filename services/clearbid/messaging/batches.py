@@ -9,6 +9,7 @@ import mmap
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import cramjam
@@ -31,7 +32,7 @@ _QUICK_BYTES = 1024 * 1024
 _MOST_HEADERS, _LONGEST_PART = 1000, 256
 
 _OFFSET_AND_LENGTH = struct.Struct(">qi")
-_MAGIC_AT, _CODEC_AT, _RECORDS_AT = 16, 22, 61
+_MAGIC_AT, _CODEC_AT, _COUNT_AT, _RECORDS_AT = 16, 22, 57, 61
 _CODEC_MASK, _GZIP, _SNAPPY, _LZ4 = 0x07, 1, 2, 3
 
 _PAST_THE_LIMIT = Unread.because(
@@ -75,10 +76,12 @@ class Batches:
     def next_batch(self) -> Any:
         start = self._next
         self._next += _OFFSET_AND_LENGTH.size + _OFFSET_AND_LENGTH.unpack_from(self._data, start)[1]
-        if self._data[start + _MAGIC_AT] < 2:  # The formats from before Kafka had transactions.
-            return self._batches.next_batch()
+        batch, data = self._batches.next_batch(), self._data[start : self._next]
+        # Producers can send neither a format from before transactions, nor a batch that compaction has thinned.
+        if data[_MAGIC_AT] < 2 or int.from_bytes(data[_COUNT_AT:_RECORDS_AT]) != batch.last_offset_delta + 1:
+            return batch
         self._expanded_bytes += self._latest.expanded_bytes if self._latest else 0
-        self._latest = _Batch(self._batches.next_batch(), self._data[start : self._next])
+        self._latest = _Batch(batch, data)
         return self._latest
 
 
@@ -101,15 +104,16 @@ class _Batch:
             self.expanded_bytes = len(payload)
             quick = self._uncompressed(payload) if len(payload) <= _QUICK_BYTES else None
         if quick is not None:
-            try:
+            with suppress(ValueError, OverflowError, CorruptRecordException):
                 for record in quick:
+                    # The producer numbers the records in a batch, and a false number could skip other people's bids.
+                    if record.offset != offset:
+                        break
                     light = len(record.key or b"") <= _LONGEST_PART and not record.headers
                     yield record if light else _lightened(record)
-                    offset = record.offset + 1
-                return
-            except (UnicodeDecodeError, CorruptRecordException):
-                pass
-        yield from self._salvage(payload, offset)
+                    offset += 1
+        if offset < self._batch.next_offset:
+            yield from self._salvage(payload, offset)
 
     def _uncompressed(self, payload: memoryview) -> Any:
         header = bytearray(self._data[:_RECORDS_AT])
@@ -119,14 +123,12 @@ class _Batch:
     def _salvage(self, payload: memoryview, offset: int) -> Iterator[_Record]:
         """The records from `offset` on. Those behind a cut or a fault come with an Unread value."""
         batch, reader = self._batch, _Reader(payload)
-        try:
-            while not reader.at_end and offset < batch.next_offset:
-                record = _Reader(reader.part() or memoryview(b"")).record(batch)
-                if offset <= record.offset < batch.next_offset:
-                    yield _lightened(record)
-                    offset = record.offset + 1
-        except IndexError:
-            pass
+        with suppress(IndexError):
+            for _ in range(batch.base_offset, offset):
+                reader.part()
+            while offset < batch.next_offset:
+                yield _lightened(_Reader(reader.part() or memoryview(b"")).record(batch, offset))
+                offset += 1
         unread = _PAST_THE_LIMIT if len(payload) >= MAX_EXPANDED_BYTES else _DAMAGED
         for lost in range(offset, batch.next_offset):
             yield _Record(lost, batch.max_timestamp, batch.timestamp_type, None, unread, [])
@@ -166,13 +168,9 @@ class _Reader:
         self._data = data
         self._position = 0
 
-    @property
-    def at_end(self) -> bool:
-        return self._position >= len(self._data)
-
-    def record(self, batch: Any) -> _Record:
+    def record(self, batch: Any, offset: int) -> _Record:
         self._position += 1  # Attributes, none of which is in use.
-        created, offset = batch.first_timestamp + self._number(), batch.base_offset + self._number()
+        created, _claimed_offset = batch.first_timestamp + self._number(), self._number()
         key, value = self._bytes(), self._bytes()
         headers: _Headers = []
         if (count := self._number()) <= _MOST_HEADERS:
