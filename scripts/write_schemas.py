@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, get_args
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, JsonSchemaValue, models_json_schema
 
+from clearbid.audit.report import Report
 from clearbid.market import events
 from clearbid.market.results import Allocation
 from clearbid.market.rounds import Round
@@ -99,6 +100,7 @@ def documents() -> dict[str, str]:
     schemas = {
         "round.json": json_schema(Round, "validation"),
         "result.json": json_schema(Allocation, "serialization"),
+        "report.json": json_schema(Report, "serialization"),
         "asyncapi.json": asyncapi(),
     }
     for channel in CHANNELS.values():

@@ -1,21 +1,22 @@
 """`clearbid open`, `bid`, `close`, `cancel` and `watch`: the client on the command line."""
 
 import asyncio
-import logging
 from argparse import Namespace
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any
 
+from clearbid.cli.connection import add_connection, connection_settings
 from clearbid.cli.display import describe_result
 from clearbid.cli.files import STANDARD_INPUT, blaming, read_documents, read_object
-from clearbid.cli.options import Parser, Runner, round_number, seconds
+from clearbid.cli.options import Parser, Runner, round_number
 from clearbid.cli.progress import Progress
-from clearbid.cli.settings import add_settings, load_settings
 from clearbid.cli.text import printable
 from clearbid.client import Client, RoundResult
+from clearbid.client.signing import require_round
 from clearbid.errors import ClearbidError
 from clearbid.market.events import OpenAuction, Receipt, Submission, read_submission
 from clearbid.market.problems import InvalidInput, quoted
+from clearbid.messaging.settings import Security
 
 
 def add_open(parser: Parser) -> Runner:
@@ -35,6 +36,8 @@ def add_bid(parser: Parser) -> Runner:
         help="One bid, a list of bids, or JSON Lines; else standard input.",
     )
     parser.add_argument("--auction", metavar="ID", help="The auction_id of bids that name none.")
+    parser.add_argument("--round", type=round_number, metavar="N", help="The round of bids that name none.")
+    parser.add_setting("--signing-key-file", str, "FILE", "Sign with this key from `clearbid keygen`.")
     _add_publishing(parser)
     return _bid
 
@@ -56,7 +59,7 @@ def add_watch(parser: Parser) -> Runner:
     parser.add_argument("auction", metavar="AUCTION", nargs="?", help="Follow it to its end; else follow them all.")
     parser.add_argument("--round", type=round_number, metavar="N", help="Wait for this round of the auction alone.")
     parser.add_json_switch("Print each result as a line of JSON.")
-    _add_connection(parser)
+    add_connection(parser)
     return lambda options: asyncio.run(_watch(options))
 
 
@@ -70,20 +73,19 @@ def describe_receipt(receipt: Receipt) -> str:
 
 def _add_publishing(parser: Parser) -> None:
     parser.add_json_switch("Print each receipt as a line of JSON.")
-    _add_connection(parser)
+    add_connection(parser)
     parser.epilog = "Exits with 0 if all was accepted, 1 if not, and 2 for bad input, of which nothing is sent."
 
 
-def _add_connection(parser: Parser) -> None:
-    add_settings(parser, ["bootstrap_servers", "topic_prefix"])
-    parser.add_setting("--timeout", seconds, "SECONDS", "How long to wait for Kafka or a receipt.", default=30)
-
-
 def _client(options: Namespace) -> Client:
-    settings = load_settings(options)
-    # Its retries are noise here: what matters arrives as an error of ours.
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    return Client(settings.bootstrap_servers, topic_prefix=settings.topic_prefix, timeout=options.timeout)
+    settings = connection_settings(options)
+    return Client(
+        settings.bootstrap_servers,
+        topic_prefix=settings.topic_prefix,
+        timeout=options.timeout,
+        signing_key=getattr(options, "signing_key_file", None),
+        **{name: getattr(settings, name) for name in Security.__annotations__},
+    )
 
 
 def _open(options: Namespace) -> int:
@@ -93,28 +95,36 @@ def _open(options: Namespace) -> int:
 
 
 def _bid(options: Namespace) -> int:
-    bids = [bid for file in options.files for bid in _read_bids(file, options.auction)]
+    bids = [bid for file in options.files for bid in _read_bids(file, options)]
     return _publish(options, lambda client: client.bid_many(bids))
 
 
-def _read_bids(file: str, auction_id: str | None) -> list[Submission]:
+def _read_bids(file: str, options: Namespace) -> list[Submission]:
     with blaming(file):
         documents = read_documents(file)
         if not documents:
             raise InvalidInput("holds no bids")
         if len(documents) == 1:
-            return [_read_bid(documents[0], auction_id)]
+            return [_read_bid(documents[0], options)]
         bids = []
         for number, document in enumerate(documents, 1):
             with blaming(f"bid {number}"):
-                bids.append(_read_bid(document, auction_id))
+                bids.append(_read_bid(document, options))
         return bids
 
 
-def _read_bid(document: Any, auction_id: str | None) -> Submission:
+def _read_bid(document: Any, options: Namespace) -> Submission:
+    auction_id = options.auction
     if auction_id and isinstance(document, dict) and document.setdefault("auction_id", auction_id) != auction_id:
         raise InvalidInput(f"auction_id: {quoted(document['auction_id'])} differs from --auction; drop one of them")
-    return read_submission(document)
+    if options.round and isinstance(document, dict) and document.get("round") is None:
+        document["round"] = options.round
+    submission = read_submission(document)
+    if options.round not in (None, submission.round):
+        raise InvalidInput(f"round: {submission.round} differs from --round; drop one of them")
+    if options.signing_key_file:
+        require_round(submission)
+    return submission
 
 
 def _publish_one(options: Namespace, send: Callable[[Client], Awaitable[Receipt]]) -> int:

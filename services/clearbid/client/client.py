@@ -1,13 +1,18 @@
 """Publishes commands and bids, waits for their receipts, and reads results."""
 
 import json
+import os
 from collections.abc import AsyncGenerator, Iterable, Mapping
 from contextlib import AsyncExitStack, aclosing
-from typing import Any, Self
+from typing import Any, Self, Unpack
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from pydantic import ValidationError
 
 from clearbid.client.connection import explained, read_known, reader, writer
 from clearbid.client.receipts import Exchange, Record
 from clearbid.client.results import AuctionProgress, ResultAssembler, RoundResult
+from clearbid.client.signing import Signer, require_round
 from clearbid.errors import ClearbidError
 from clearbid.market.events import (
     MAX_RECORD_BYTES,
@@ -19,8 +24,8 @@ from clearbid.market.events import (
     read_command,
     read_submission,
 )
-from clearbid.market.problems import InvalidInput, quoted
-from clearbid.messaging.settings import Settings
+from clearbid.market.problems import InvalidInput, explain, quoted
+from clearbid.messaging.settings import Security, Settings
 from clearbid.messaging.topics import Topics
 
 BidLike = Submission | Mapping[str, Any] | bytes
@@ -34,12 +39,28 @@ class Client:
     """
 
     def __init__(
-        self, bootstrap_servers: str | None = None, *, topic_prefix: str | None = None, timeout: float = 30.0
+        self,
+        bootstrap_servers: str | None = None,
+        *,
+        topic_prefix: str | None = None,
+        timeout: float = 30.0,
+        signing_key: Ed25519PrivateKey | str | os.PathLike[str] | None = None,
+        **security: Unpack[Security],
     ) -> None:
-        """What is left out comes from the CLEARBID_* environment variables."""
-        given: dict[str, Any] = {"bootstrap_servers": bootstrap_servers, "topic_prefix": topic_prefix}
-        self._settings = Settings(**{name: value for name, value in given.items() if value is not None})
+        """What is left out comes from the CLEARBID_* environment variables.
+
+        With `signing_key`, a key or the path of its file, every bid and withdrawal is signed.
+        """
+        if unknown := sorted(security.keys() - Security.__annotations__.keys()):
+            raise TypeError(f"Client() got an unexpected keyword argument {unknown[0]!r}")
+        given: dict[str, Any] = {"bootstrap_servers": bootstrap_servers, "topic_prefix": topic_prefix, **security}
+        try:
+            self._settings = Settings(**{name: value for name, value in given.items() if value is not None})
+        except ValidationError as error:
+            raise explain(error) from None
         self._topics = Topics.of(self._settings)
+        signing_key = signing_key or os.environ.get("CLEARBID_SIGNING_KEY_FILE")
+        self._signer = Signer(signing_key, self._topics.bids) if signing_key else None
         self._timeout = timeout
         self._connections = AsyncExitStack()
         self._exchange: Exchange | None = None
@@ -80,7 +101,7 @@ class Client:
 
     async def bid_many(self, bids: Iterable[BidLike]) -> list[Receipt]:
         """As `bid`, in batches. The receipts are in the order of the bids."""
-        return await self._publish(self._topics.bids, [_bid_record(bid) for bid in bids])
+        return await self._publish(self._topics.bids, [_bid_record(bid, self._signer) for bid in bids])
 
     async def result(self, auction_id: str, round: int = 1) -> RoundResult:
         """Waits for a round's result, however long that takes. Raises if the auction ends without it."""
@@ -125,12 +146,18 @@ class Client:
                                 yield event
 
 
-def _bid_record(bid: BidLike) -> Record:
+def _bid_record(bid: BidLike, signer: Signer | None) -> Record:
     if isinstance(bid, bytes):
-        return _within_limit(Record(None, bid))
-    submission = read_submission(dict(bid)) if isinstance(bid, Mapping) else bid
-    # One partition for each bidder keeps its revisions in order, and spreads a busy auction over all of intake.
-    return _record(submission, f"{submission.auction_id}\n{submission.bidder_id}")
+        record = _within_limit(Record(None, bid))
+    else:
+        submission = read_submission(dict(bid)) if isinstance(bid, Mapping) else bid
+        if signer:
+            require_round(submission)
+            if submission.sequence is None:
+                submission = submission.model_copy(update={"sequence": signer.next_sequence()})
+        # One partition for each bidder keeps its revisions in order, and spreads a busy auction over all of intake.
+        record = _record(submission, f"{submission.auction_id}\n{submission.bidder_id}")
+    return record._replace(headers=signer.headers(record.value)) if signer else record
 
 
 def _record(event: Command | Submission, key: str) -> Record:

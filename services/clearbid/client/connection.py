@@ -9,6 +9,7 @@ from aiokafka.errors import KafkaConnectionError, KafkaError
 
 from clearbid.errors import ClearbidError
 from clearbid.market.events import OutputEvent, read_output
+from clearbid.messaging.diagnosis import denial, why_refused
 from clearbid.messaging.settings import Settings, connection_options
 
 # Whoever wanted an answer has had it by now, so a lost broker must not hold up the exit.
@@ -25,7 +26,9 @@ def explained(settings: Settings) -> Iterator[None]:
             "or name another with --bootstrap-servers or CLEARBID_BOOTSTRAP_SERVERS"
         ) from error
     except KafkaError as error:
-        raise ClearbidError(f"Kafka at {settings.bootstrap_servers} failed a request: {error}") from error
+        raise ClearbidError(
+            denial(error) or f"Kafka at {settings.bootstrap_servers} failed a request: {error}"
+        ) from error
 
 
 @asynccontextmanager
@@ -34,10 +37,7 @@ async def writer(settings: Settings, patience: float) -> AsyncIterator[AIOKafkaP
     producer = AIOKafkaProducer(**connection_options(settings), enable_idempotence=True, max_batch_size=256 * 1024)
     try:
         with explained(settings):
-            try:
-                await asyncio.wait_for(producer.start(), patience)
-            except (ValueError, OverflowError) as error:
-                raise ClearbidError(f"{settings.bootstrap_servers!r} is not an address; write host:port") from error
+            await _start(producer, settings, patience)
         yield producer
     finally:
         await _stop(producer, producer.client)
@@ -53,8 +53,8 @@ async def reader(
     )
     try:
         with explained(settings):
+            await _start(consumer, settings, patience)
             async with asyncio.timeout(patience):
-                await consumer.start()
                 consumer.assign(await _partitions(consumer, topics))
                 if not from_start:
                     for partition, end in (await consumer.end_offsets(list(consumer.assignment()))).items():
@@ -72,13 +72,25 @@ def read_known(value: bytes | None) -> OutputEvent | None:
         return None
 
 
+async def _start(endpoint: AIOKafkaProducer | AIOKafkaConsumer, settings: Settings, patience: float) -> None:
+    try:
+        await asyncio.wait_for(endpoint.start(), patience)
+    except (ValueError, OverflowError) as error:
+        raise ClearbidError(f"{settings.bootstrap_servers!r} is not an address; write host:port") from error
+    except KafkaConnectionError as error:
+        if cause := await why_refused(settings):
+            raise ClearbidError(cause) from error
+        raise
+
+
 async def _partitions(consumer: AIOKafkaConsumer, topics: tuple[str, ...]) -> list[TopicPartition]:
     # Asking for a missing topic by name could have the broker create it, with the wrong settings.
     cluster = await consumer._client.fetch_all_metadata()
     for topic in topics:
         if not cluster.partitions_for_topic(topic):
             raise ClearbidError(
-                f"Kafka has no topic {topic}; start `clearbid intake`, which creates it, or check the topic prefix"
+                f"Kafka has no topic {topic}; start `clearbid intake`, which creates it, "
+                "or check the topic prefix and that the ACLs let this user read it"
             )
     return [TopicPartition(topic, number) for topic in topics for number in cluster.partitions_for_topic(topic)]
 

@@ -21,6 +21,7 @@ class NoReceipt(ClearbidError):
 class Record(NamedTuple):
     key: bytes | None
     value: bytes
+    headers: list[tuple[str, bytes]] | None = None
 
 
 class Exchange:
@@ -43,7 +44,7 @@ class Exchange:
         try:
             for record in records:
                 async with asyncio.timeout(self._patience):
-                    confirmation = await self._producer.send(topic, record.value, record.key)
+                    confirmation = await self._producer.send(topic, record.value, record.key, headers=record.headers)
                 answers.append(asyncio.get_running_loop().create_future())
                 self._unconfirmed[confirmation] = answers[-1]
                 confirmation.add_done_callback(self._confirmed)
