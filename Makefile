@@ -4,7 +4,7 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: help demo test bench install lint format schemas pins java
+.PHONY: help demo test soak bench bench-stream install lint format schemas pins java
 .NOTPARALLEL:
 
 help: ## List these targets
@@ -16,8 +16,14 @@ demo: .venv/.installed java ## Run an auction through a local Kafka and both ser
 test: .venv/.installed-dev install ## Run every test, those on a real Kafka included
 	$(BIN)/python -m pytest -rsfE $(ARGS)
 
+soak: .venv/.installed-dev install ## Run 200 faults and a million bids through real processes (half an hour)
+	$(BIN)/python -m soak $(ARGS)
+
 bench: .venv/.installed-bench ## Time the solver beside HiGHS, SCIP and CP-SAT, and update docs/performance.md
 	$(BIN)/python -m benchmarks.solver $(ARGS)
+
+bench-stream: .venv/.installed-bench java ## Measure the services on a local Kafka, and update docs/performance.md
+	$(BIN)/python -m benchmarks.stream $(ARGS)
 
 install: .venv/.installed java ## Set everything up and run nothing
 	@$(BIN)/python scripts/prepare.py

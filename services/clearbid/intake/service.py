@@ -15,7 +15,7 @@ from clearbid.intake.bid_desk import BidDesk
 from clearbid.intake.clock import BrokerClock
 from clearbid.intake.command_desk import CommandDesk
 from clearbid.intake.decisions import read_decision
-from clearbid.intake.desk import Desk
+from clearbid.intake.desk import Desk, Transaction
 from clearbid.intake.observe import Observer
 from clearbid.intake.schedule import Schedule
 from clearbid.messaging.loop import Assignment, Fetched, subscribe
@@ -95,17 +95,32 @@ class _Shift:
             for desk in self._desks.values():
                 desk.see(horizon)
         self._busy = False
-        # Bids may rest only on committed decisions, so the commands go first and alone.
-        if isinstance(command_desk := self._desks.get(self._commands), CommandDesk):
-            if snapshots.is_due(self._schedule):
-                command_desk.take_snapshot((await self._assignment.cluster.log_ends([self._source]))[self._source])
-            await self._work(self._commands)
+        announcements = await self._work_commands()
         await self._follow_decisions(0)
-        await asyncio.gather(*(self._work(partition) for partition in self._desks if partition != self._commands))
+        await asyncio.gather(
+            self._commit(self._commands, announcements),
+            *(self._work_bids(partition) for partition in self._desks if partition != self._commands),
+        )
         self._schedule.tidy()
 
-    async def _work(self, partition: TopicPartition) -> None:
-        if transaction := self._desks[partition].work():
+    async def _work_commands(self) -> Transaction | None:
+        """Bids may rest only on committed decisions. A transaction with none is returned, to commit beside theirs."""
+        desk = self._desks.get(self._commands)
+        if not isinstance(desk, CommandDesk):
+            return None
+        if snapshots.is_due(self._schedule):
+            desk.take_snapshot((await self._assignment.cluster.log_ends([self._source]))[self._source])
+        transaction = desk.work()
+        if transaction and any(record.topic == self._source.topic for record in transaction.records):
+            await self._commit(self._commands, transaction)
+            return None
+        return transaction
+
+    async def _work_bids(self, partition: TopicPartition) -> None:
+        await self._commit(partition, self._desks[partition].work())
+
+    async def _commit(self, partition: TopicPartition, transaction: Transaction | None) -> None:
+        if transaction:
             await self._assignment.claims[partition].writer.commit(transaction.records, transaction.checkpoint)
             self._observer.committed(partition.topic, transaction)
             self._busy = True

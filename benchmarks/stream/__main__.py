@@ -1,0 +1,41 @@
+"""Measures the services on a local Kafka. A run of every scenario rewrites the table in docs/performance.md."""
+
+import argparse
+import random
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from benchmarks import report
+from benchmarks.stream import scenarios
+from benchmarks.stream.market import Market
+from clearbid.local.broker import LocalBroker
+from clearbid.solver import warm_up
+
+SCENARIOS: dict[str, Callable[[Market, random.Random], scenarios.Rows]] = {
+    "throughput": scenarios.throughput,
+    "latency": scenarios.latency,
+    "large-round": scenarios.large_round,
+    "history": scenarios.history,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.stream", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=SCENARIOS, help="default: all")
+    parser.add_argument("--seed", default="101")
+    options = parser.parse_args()
+    warm_up()
+    lines = report.header("measure", "figure")
+    with tempfile.TemporaryDirectory() as folder, LocalBroker(Path(folder), report=print) as broker:
+        for name in options.only or SCENARIOS:
+            with Market(broker) as market:
+                for row in SCENARIOS[name](market, random.Random(options.seed)):
+                    lines.append(report.row(*row))
+                    print(lines[-1], flush=True)
+    if not options.only:
+        report.replace_table("stream", [*lines, "", report.conditions()])
+
+
+if __name__ == "__main__":
+    main()
