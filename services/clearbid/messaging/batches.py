@@ -28,6 +28,7 @@ MAX_EXPANDED_BYTES = 32 * 1024 * 1024
 _EXPANDED_BYTES_PER_FETCH = 4 * 1024 * 1024
 # aiokafka's compiled parser spends up to 32 bytes for each byte of headers, so it gets no more than this.
 _QUICK_BYTES = 1024 * 1024
+_USUAL_EXPANSION = 32
 # Of a record's key and headers only its signature counts, and past these sizes they are dropped.
 _MOST_HEADERS, _LONGEST_PART = 1000, 256
 
@@ -141,16 +142,25 @@ def _expand(codec: int, packed: memoryview) -> memoryview:
             return memoryview(zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(packed, MAX_EXPANDED_BYTES))
         if codec == _SNAPPY:  # It cannot expand more than 22 times.
             return memoryview(snappy_decode(bytes(packed)))[:MAX_EXPANDED_BYTES]
-        # A mapping takes memory only where it is written to.
-        room = mmap.mmap(-1, MAX_EXPANDED_BYTES)
-        try:
-            return memoryview(room)[: (cramjam.lz4 if codec == _LZ4 else cramjam.zstd).decompress_into(packed, room)]
-        except cramjam.DecompressionError as error:
-            if "whole buffer" not in str(error):
-                raise
-            return memoryview(room)
+        return _expand_in_room(cramjam.lz4 if codec == _LZ4 else cramjam.zstd, packed)
     except (zlib.error, struct.error, cramjam.DecompressionError):
         return memoryview(b"")
+
+
+def _expand_in_room(codec: Any, packed: memoryview) -> memoryview:
+    """cramjam takes no limit, but stops at the end of a buffer."""
+    if (usual := _USUAL_EXPANSION * len(packed)) <= _QUICK_BYTES:
+        with suppress(cramjam.DecompressionError):
+            small = bytearray(usual)
+            return memoryview(small)[: codec.decompress_into(packed, small)]
+    # A mapping takes longer to set up, but takes memory only where it is written to.
+    room = mmap.mmap(-1, MAX_EXPANDED_BYTES)
+    try:
+        return memoryview(room)[: codec.decompress_into(packed, room)]
+    except cramjam.DecompressionError as error:
+        if "whole buffer" not in str(error):
+            raise
+        return memoryview(room)
 
 
 def _lightened(record: Any) -> _Record:
