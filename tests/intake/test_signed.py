@@ -9,6 +9,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat, PublicFormat
 
 from clearbid.clearing.ledger import Ledger
+from clearbid.intake import snapshots
 from clearbid.messaging.book import read_entry
 from tests.intake.simulation import TOPICS, World
 
@@ -107,6 +108,17 @@ def test_replays_on_any_partition_and_across_restarts_leave_the_last_word_standi
     last = max(sent, key=lambda fields: (fields["revision"], fields["sequence"]))
     assert live_bids(world) == ({} if "type" in last else {"acme": last["bid_id"]})
     assert {receipt["status"] for receipt in world.events(TOPICS.receipts)} == {"accepted"}
+
+
+def test_keys_survive_a_restart_from_a_snapshot(monkeypatch):
+    monkeypatch.setattr(snapshots, "_LEAST_DECISIONS", 2)
+    world = opened()
+    for time in range(10, 100, 10):
+        world.open(time, f"other{time}"), *(world.bid(time, f"other{time}", lane) for lane in range(3))
+        world.run()
+        world.instances.clear()
+    assert json.loads(world.checkpoints[0].state)["snapshot"] > 0
+    assert world.verdicts(world.store(200, 0, *signed()), world.store(200, 0, *signed(RIVAL))) == [1, "unauthorized"]
 
 
 def test_a_replay_does_not_decide_between_records_of_one_sequence():

@@ -64,7 +64,7 @@ def test_no_repr_shows_the_password():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_secret_files_are_read_however_windows_saved_them(tmp_path, encoding):
     write_certificates(tmp_path)
-    for name, text in {"password": " pä ss \n", "key": pem(), "ca.pem": (tmp_path / "ca.pem").read_text()}.items():
+    for name, text in {"password": " pä ss \n \n", "key": pem(), "ca.pem": (tmp_path / "ca.pem").read_text()}.items():
         (tmp_path / name).write_text(text, encoding=encoding, newline="\r\n")
     files = {"sasl_password_file": tmp_path / "password", "ssl_ca_file": tmp_path / "ca.pem"}
     options = connection_options(Settings(security_protocol="SASL_SSL", sasl_username="acme", **files))

@@ -36,13 +36,14 @@ async def read_trail(settings: Settings, patience: float, auction_id: str, numbe
         with explained(settings):
             scan = _Scan(consumer, key, patience)
             # The result comes first: whatever it rests on was committed before it.
-            results = [read_known(value) async for value in scan.values(topics.allocations)]
+            events = (read_known(value) async for value in scan.values(topics.allocations))
+            results = [event async for event in events if event and event.round == number]
             decisions = [_opening(value) async for value in scan.values(topics.schedule)]
             opened = next(filter(None, decisions), None)
             if opened is None:
                 raise ClearbidError(f"there is no auction {quoted(auction_id)}; check the id and the topic prefix")
-            awards = [event for event in results if isinstance(event, BidderAward) and event.round == number]
-            summaries = [event for event in results if isinstance(event, RoundCleared) and event.round == number]
+            awards = [event for event in results if isinstance(event, BidderAward)]
+            summaries = [event for event in results if isinstance(event, RoundCleared)]
             if not summaries:
                 raise ClearbidError(
                     f"Kafka holds no result for round {number} of {quoted(auction_id)}: the round has yet to be "

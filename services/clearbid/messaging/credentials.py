@@ -30,10 +30,10 @@ def read_text(file: str, what: str) -> str:
 
 def read_password(file: str) -> str:
     """The file's one line. Spaces are kept, since they may belong to the password."""
-    password = read_text(file, "the SASL password file").strip("\r\n")
-    if not password or "\n" in password or "\r" in password:
+    lines = [line for line in re.split(r"[\r\n]", read_text(file, "the SASL password file")) if line.strip()]
+    if len(lines) != 1:
         raise InvalidInput("the SASL password file must hold one line, the password")
-    return password
+    return lines[0]
 
 
 def tls_context(ca_file: str, cert_file: str, key_file: str) -> ssl.SSLContext:
