@@ -54,6 +54,10 @@ class ChildProcess:
     def output(self) -> list[str]:
         return self.log.read_text(encoding="utf-8", errors="replace").splitlines()
 
+    def signal(self, number: int) -> None:
+        """Reaches this process alone, not those it started."""
+        self._process.send_signal(number)
+
     def wait(self) -> int:
         try:
             return self._process.wait()

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, ProducerFenced
 from faststream import AckPolicy
 from faststream.kafka import KafkaBroker
 
@@ -179,11 +179,13 @@ class Loop:
                 await _until_settled(consumer, rebalances)
                 try:
                     await self._work_shift(cluster, consumer, rebalances)
+                except ProducerFenced:
+                    # Someone else believes that a partition is theirs. Joining anew has the group decide.
+                    raise
                 except (KafkaError, OSError) as error:
                     # Stay in the group through an outage. A member cannot leave without its broker, and its return
                     # under a new name would have everybody wait for the old one's session to run out.
-                    is_outage = isinstance(error, OSError) or error.retriable
-                    if not is_outage or min(self._health.idle, time.monotonic() - connected_at) > _RECONNECT_SECONDS:
+                    if min(self._health.idle, time.monotonic() - connected_at) > _RECONNECT_SECONDS:
                         raise
                     await self._back_off(error)
 
@@ -201,10 +203,11 @@ class Loop:
             while True:
                 try:
                     batches = await consumer.getmany(timeout_ms=1000 * shift.patience(), max_records=_FETCH_RECORDS)
-                except KafkaError:
-                    # A poll that outlasts a rebalance finds partitions that have no position yet.
+                except KafkaError as error:
+                    # A poll that outlasts a rebalance finds partitions that have no position yet. An outage is not
+                    # reported here, so any other error calls for a new consumer.
                     if rebalances.count == rebalance:
-                        raise
+                        raise Stuck(denial(error) or repr(error)) from error
                 async with self.working:
                     if rebalances.count != rebalance:
                         return
