@@ -74,3 +74,14 @@ def test_hundreds_of_bids_at_a_price_of_zero(direction):
     bids = [{"bidder_id": f"b{number}", "curves": {"x": curve(0, end=5)}} for number in range(300)]
     data = {"direction": direction, "exact": True, "items": {"x": {"quantity": 7}}, "bids": bids}
     assert [clear(data)[field] for field in ("status", "total")] == ["optimal", "0"]
+
+
+@pytest.mark.parametrize("method", ["auto", "milp"])
+def test_a_bid_cannot_win_by_prices_that_cancel(method):
+    """Its two curves come only together, and cost 100,000 between them. Too many rivals for exact enumeration."""
+    huge = {"start": 10**6, "end": 10**6}
+    curves = {"x": [{**huge, "unit_price": 10**15}], "y": [{**huge, "unit_price": -(10**15), "fixed_price": 10**5}]}
+    rules = [{"when": {"x": [1], "y": [1]}, "factor": 1}, {"when": {}, "forbid": True}]
+    data = round_with(["x", "y"], {"curves": curves, "correlation": rules})
+    data["bids"] += [{"bidder_id": f"rival{number}", "curves": {"x": curve(2)}} for number in range(25)]
+    assert clear(data, method=method)["total"] == "2"

@@ -85,8 +85,8 @@ def _search(problem: Problem, progress: Progress, schedule: Schedule) -> Steps:
 
 def _by_label(labels: Ints, order: Ints) -> dict[int, Ints]:
     """The indices that bear each label, in the given order."""
-    if not labels.any():
-        return {0: order} if len(labels) else {}
+    if not labels[order].any():
+        return {0: order} if len(order) else {}
     order = order[np.argsort(labels[order], kind="stable")]
     distinct, firsts = np.unique(labels[order], return_index=True)
     return dict(zip(distinct.tolist(), np.split(order, firsts[1:]), strict=True))

@@ -9,6 +9,7 @@ from clearbid.market.results import Allocation
 from clearbid.market.rounds import Round
 from clearbid.solver import enumeration
 from clearbid.solver.auto import shortfall, solve_auto
+from clearbid.solver.cancellation import without_cancelling_bids
 from clearbid.solver.flatten import FlatRound, flatten
 from clearbid.solver.milp import solve_milp
 from clearbid.solver.progress import OutOfTime, clock
@@ -37,14 +38,25 @@ def _solve(round_: Round, flat: FlatRound, deadline: float, method: str) -> Allo
     if method == "enumerate":
         bids = [flat.bids[index] for index in flat.bid_order]
         return _conclude(round_, flat, enumeration.enumerate_tuples(round_, bids, deadline), deadline)
-    solve = solve_auto if method == "auto" else solve_milp
-    result = _conclude(round_, flat, propose(flat, solve(flat, deadline)), deadline)
+    # A bid must not win by blinding the arithmetic, so the others are cleared first, and the exact totals decide.
+    others = without_cancelling_bids(flat)
+    fallback = propose(others, solve_auto(others, clock() + (deadline - clock()) / 3)).trades if others else None
+    proposal = propose(flat, (solve_auto if method == "auto" else solve_milp)(flat, deadline))
+    result = _conclude(round_, flat, proposal, deadline)
+    if fallback is not None and result.status in ("feasible", "unknown"):
+        result = _better(round_, result, _conclude(round_, flat, Proposal(fallback, proposal.bound), deadline))
     if result.status in ("feasible", "unknown") and clock() < deadline and not enumeration.refusal(round_):
         # Floating point could not prove it, but the round is small enough for exact arithmetic.
         with suppress(OutOfTime):
             exact = _solve(round_, flat, deadline, "enumerate")
             return exact if exact.status in ("optimal", "infeasible") else result
     return result
+
+
+def _better(round_: Round, one: Allocation, other: Allocation) -> Allocation:
+    if one.total is None or other.total is None:
+        return one if other.total is None else other
+    return other if (other.total < one.total if round_.direction == "reverse" else other.total > one.total) else one
 
 
 def _conclude(round_: Round, flat: FlatRound, proposal: Proposal, deadline: float) -> Allocation:

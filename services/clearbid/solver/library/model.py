@@ -23,7 +23,10 @@ _MOST_REPEATED_TERMS = 12
 
 @dataclass(frozen=True)
 class Model:
-    """Minimise cost over whole columns from 0 to `upper`, under ranged rows. A column trades `units` of a curve."""
+    """Minimise cost over whole columns from 0 to `upper`, under ranged rows. A column trades `units` of a curve.
+
+    `largest_term` is the most that went into any one cost, before terms of opposite signs cancelled.
+    """
 
     cost: Floats
     upper: Floats
@@ -34,6 +37,7 @@ class Model:
     first_term: Ints
     term_column: Ints
     term_weight: Floats
+    largest_term: float
 
     @cached_property
     def _cost_range(self) -> tuple[float, float]:
@@ -51,7 +55,7 @@ class Model:
         smallest, largest = self._cost_range
         sides = np.abs(np.concatenate([self.row_low, self.row_high]))
         return bool(
-            largest <= _COST_SPREAD * smallest
+            max(largest, self.largest_term) <= _COST_SPREAD * smallest
             and np.abs(self.term_weight).max(initial=0) <= _LARGEST_COEFFICIENT
             and sides[sides < math.inf].max(initial=0) <= _LARGEST_DEMAND
         )
@@ -69,6 +73,7 @@ class ModelBuilder:
         self._columns: list[tuple[float, float, int, int]] = []
         self._sides: list[tuple[float, float]] = []
         self._first_term = [0]
+        self._largest_term = 0.0
         self._terms: Terms = []
         self._quantities: dict[int, tuple[Terms, Terms]] = {}
 
@@ -80,7 +85,7 @@ class ModelBuilder:
     def range(self, curve: int, low: int, high: int, unit: float, fixed: float, least: int, contents: Terms) -> int:
         """A choice of `low` to `high` units, traded as at least `least`. Returns the column that switches it on."""
         check_time(self._deadline)
-        pick = len(self._columns)
+        pick, self._largest_term = len(self._columns), max(self._largest_term, abs(unit * low), abs(fixed))
         self._columns.append((unit * low + fixed, 1, curve, max(low, least)))
         if high > low:
             self._columns.append((unit, high - low, curve, 1))
@@ -113,4 +118,4 @@ class ModelBuilder:
         row_low, row_high = np.array(self._sides, np.float64).reshape(-1, 2).T
         column, weight = np.array(self._terms, np.float64).reshape(-1, 2).T
         curves, sizes, firsts, columns = (np.array(x, np.int64) for x in (curve, units, self._first_term, column))
-        return Model(cost, upper, curves, sizes, row_low, row_high, firsts, columns, weight)
+        return Model(cost, upper, curves, sizes, row_low, row_high, firsts, columns, weight, self._largest_term)
