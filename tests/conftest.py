@@ -11,6 +11,7 @@ from clearbid.local.broker import LocalBroker
 from clearbid.local.errors import KafkaUnavailable
 from clearbid.local.jars import class_path
 from clearbid.local.java import find_java
+from soak.brokers import SMALL_JVM
 from tests.commands import serving
 
 
@@ -33,7 +34,7 @@ def bootstrap_servers(request: pytest.FixtureRequest, tmp_path_factory: pytest.T
         yield given
         return
     request.getfixturevalue("local_kafka")
-    broker = LocalBroker(tmp_path_factory.mktemp("kafka"))
+    broker = LocalBroker(tmp_path_factory.mktemp("kafka"), jvm_options=SMALL_JVM)
     broker.start()
     yield broker.bootstrap_servers
     broker.kill()

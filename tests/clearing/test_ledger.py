@@ -67,3 +67,37 @@ def test_a_new_field_is_passed_over_but_a_new_version_is_not():
     assert read_entry(line % 1) == (Settled(auction_id="a", round=1), b"")
     with pytest.raises(ValidationError):
         read_entry(line % 2)
+
+
+def test_a_round_begun_after_its_auction_was_cancelled_holds_nothing_back():
+    closing, *seals = ending()
+    cancellation = closing.model_copy(update={"cancelled": True})
+    later = closing.model_copy(update={"auction_id": "b", "closed_at": 100_000})
+    for order in permutations([cancellation, accepted("orphan", number=2), Seal(auction_id="a", round=2, partition=0)]):
+        entries = [*seals, *order, Settled(auction_id="a", round=1)]
+        resume = fold(entries).resume_offset(len(entries))
+        entries += [accepted("straggler", number=2), later, Settled(auction_id="b", round=1)]
+
+        for start in (0, resume):
+            assert fold(entries, start).resume_offset(len(entries)) == len(entries)
+
+
+def test_a_long_round_is_carried_forward_so_that_a_restart_need_not_read_its_past():
+    withdrawal = accepted(None, "withdraw", revision=1).model_copy(update={"bidder_id": "quitter"})
+    ledger = fold([accepted("old"), accepted("live", stored_at=1), withdrawal])
+    assert ledger.carry_forward(5000) == []
+
+    copies = ledger.carry_forward(50_000)
+
+    assert (len(copies), ledger.resume_offset(60_000)) == (2, 50_000)
+    outranked = accepted("outranked", stored_at=2).model_copy(update={"bidder_id": "quitter"})
+    successor = fold([outranked, *ending()])
+    for _, value in copies:
+        successor.record(9, *read_entry(value))
+    [(_, job)] = successor.take_whole()
+    assert job.bids == {"acme": ("live", b"two\nlines")}
+
+
+def test_a_round_with_a_seal_is_not_carried_past_it():
+    ledger = fold([accepted("live"), ending()[1]])
+    assert (ledger.carry_forward(50_000), ledger.resume_offset(50_000)) == ([], 0)

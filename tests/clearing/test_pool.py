@@ -1,4 +1,7 @@
+import asyncio
 import json
+import os
+import signal
 import sys
 from pathlib import Path
 
@@ -8,8 +11,9 @@ from prometheus_client import CollectorRegistry
 from clearbid.clearing.jobs import Job, LiveBid
 from clearbid.clearing.observe import Observer
 from clearbid.clearing.pool import Pool
+from clearbid.clearing.solves import Solves
 from clearbid.errors import ClearbidError
-from tests.streaming.harness import bid
+from tests.streaming.harness import bid, until
 
 SCRIPTED = [sys.executable, str(Path(__file__).with_name("scripted_worker.py"))]
 
@@ -47,3 +51,34 @@ async def test_a_worker_that_cannot_start_stops_the_service():
     with pytest.raises(ClearbidError, match="could not start"):
         async with Pool(2, Observer(CollectorRegistry()), [sys.executable, "-c", "pass"]):
             pass
+
+
+async def test_a_worker_that_dies_idle_is_replaced_before_it_is_needed(caplog):
+    caplog.set_level("INFO", "clearbid.clearing")
+    async with Pool(1, Observer(CollectorRegistry()), SCRIPTED) as pool:
+        os.kill(caplog.records[0].pid, signal.SIGKILL)
+        await until(lambda: caplog.messages.count("worker started") == 2)
+        assert (await pool.solve(job("steel"))).status == "optimal"
+    assert "worker gave no result" not in caplog.messages
+
+
+async def test_a_round_with_too_many_bidders_fails_at_once_and_names_the_limit(monkeypatch):
+    monkeypatch.setattr("clearbid.clearing.pool.MAX_BIDS", 0)
+    outcome = await Pool(0, Observer(CollectorRegistry())).solve(job("crowded"))
+
+    assert outcome.status == "failed"
+    assert "past the limit of 0" in json.loads(outcome.events[-1])["reason"]
+
+
+async def test_a_round_that_has_moved_elsewhere_gives_up_its_worker_to_one_of_ours():
+    registry = CollectorRegistry()
+    async with Pool(1, Observer(registry), SCRIPTED) as pool:
+        solves = Solves(pool)
+        moved = solves.begin(job("hang"))
+        await asyncio.sleep(0)
+        solves.end_shift()
+
+        ours = solves.begin(job("steel"))
+        await until(lambda: solves.make_room() or ours.done())
+
+    assert (ours.result().status, moved.cancelled()) == ("optimal", True)

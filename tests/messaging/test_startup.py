@@ -3,13 +3,12 @@
 import socket
 
 import pytest
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin import NewTopic
 
 from clearbid.errors import ClearbidError
 from clearbid.intake.service import run
-from clearbid.messaging.settings import connection_options
 from clearbid.messaging.topics import ensure_topics
-from tests.streaming.harness import fresh_settings
+from tests.streaming.harness import administer, fresh_settings
 
 
 @pytest.fixture
@@ -31,16 +30,25 @@ async def test_an_unreachable_broker(taken_port):
         await run(fresh_settings(f"127.0.0.1:{taken_port}"))
 
 
+STAMPED = {"message.timestamp.type": "LogAppendTime"}
+
+
 @pytest.mark.parametrize(
-    ("name", "partitions", "cure"),
-    [("bids", 1, "message.timestamp.type=LogAppendTime"), ("commands", 2, "create it with one partition")],
+    ("name", "partitions", "configs", "cure"),
+    [
+        ("bids", 1, {}, "--add-config message.timestamp.type=LogAppendTime"),
+        ("commands", 2, STAMPED, "create it with one partition"),
+        ("bids", 1, STAMPED | {"retention.ms": "60000"}, "--add-config retention.ms=604800000"),
+        ("bids", 1, STAMPED | {"unclean.leader.election.enable": "true"}, "unclean.leader.election.enable=false"),
+        ("allocations", 1, {"cleanup.policy": "compact"}, "--add-config cleanup.policy=delete"),
+        ("internal.book", 1, {}, "--add-config retention.ms=-1"),
+        ("internal.schedule", 1, {"retention.ms": "-1", "retention.bytes": "1000000"}, "retention.bytes=-1"),
+    ],
 )
-async def test_an_existing_topic_that_would_break_a_guarantee(bootstrap_servers, name, partitions, cure):
+async def test_an_existing_topic_that_would_break_a_guarantee(bootstrap_servers, name, partitions, configs, cure):
     settings = fresh_settings(bootstrap_servers, partitions=1)
-    admin = AIOKafkaAdminClient(**connection_options(settings))
-    await admin.start()
-    await admin.create_topics([NewTopic(f"{settings.topic_prefix}.{name}", partitions, 1)])
-    await admin.close()
+    async with administer(settings) as admin:
+        await admin.create_topics([NewTopic(f"{settings.topic_prefix}.{name}", partitions, 1, topic_configs=configs)])
 
     with pytest.raises(ClearbidError, match=cure):
         await ensure_topics(settings)

@@ -1,5 +1,6 @@
 """The commit that both services rely on, against the real broker."""
 
+import asyncio
 import random
 
 import pytest
@@ -12,6 +13,7 @@ from clearbid.messaging.settings import connection_options
 from clearbid.messaging.topics import Topics, ensure_topics
 from clearbid.messaging.transactions import take_over
 from tests.streaming.harness import fresh_settings
+from tests.streaming.launch import COMMIT_FAILURES
 
 
 class Lane:
@@ -74,3 +76,36 @@ async def test_a_successor_fences_the_earlier_owner(lane):
             await successor.commit(lane.records(b"after"), Checkpoint(2))
 
     assert await lane.committed() == ([b"before", b"after"], Checkpoint(2))
+
+
+@pytest.mark.parametrize("point", COMMIT_FAILURES)
+async def test_an_owner_that_stops_dead_at_any_step_commits_all_or_nothing_and_is_fenced(lane, monkeypatch, point):
+    moment, step = point.split()
+    stopped, thawed = asyncio.Event(), asyncio.Event()
+
+    async def stop_at(now):
+        if now == moment:
+            stopped.set()
+            await thawed.wait()
+
+    async with lane.take_over() as zombie:
+        await zombie.commit(lane.records(b"first"), Checkpoint(1))
+        take = getattr(zombie._producer, step)
+
+        async def take_slowly(*arguments, **options):
+            await stop_at("before")
+            result = await take(*arguments, **options)
+            await stop_at("after")
+            return result
+
+        monkeypatch.setattr(zombie._producer, step, take_slowly)
+        commit = asyncio.create_task(zombie.commit(lane.records(b"second"), Checkpoint(2)))
+        await stopped.wait()
+        seen_by_successor = await lane.committed()
+        thawed.set()
+        [error] = await asyncio.gather(commit, return_exceptions=True)
+
+    went_through = point == "after commit_transaction"
+    due = ([b"first", b"second"], Checkpoint(2)) if went_through else ([b"first"], Checkpoint(1))
+    assert seen_by_successor == await lane.committed() == due
+    assert (error is None) == went_through

@@ -9,7 +9,7 @@ from tests.streaming.harness import Service, fresh_settings, open_market
 def deployment(bootstrap_servers, tmp_path_factory):
     """Both services, for the tests that leave them running. Intake's own clock is a day ahead throughout."""
     settings, directory = fresh_settings(bootstrap_servers, workers=2), tmp_path_factory.mktemp("services")
-    intake, clearing = Service("intake", settings, directory, "86400"), Service("clearing", settings, directory)
+    intake, clearing = Service("intake", settings, directory, "a_day_ahead"), Service("clearing", settings, directory)
     yield SimpleNamespace(settings=settings, intake=intake, clearing=clearing)
     intake.discard()
     clearing.discard()
@@ -35,8 +35,8 @@ def start(own_market, tmp_path):
     """Starts a service on `own_market`."""
     services = []
 
-    def start(name, **changes):
-        services.append(Service(name, own_market.settings.model_copy(update=changes), tmp_path))
+    def start(name, *tweaks, **changes):
+        services.append(Service(name, own_market.settings.model_copy(update=changes), tmp_path, *tweaks))
         return services[-1]
 
     yield start

@@ -14,6 +14,7 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
 from prometheus_client.parser import text_string_to_metric_families
 
 from clearbid.messaging.settings import Settings, connection_options
@@ -21,6 +22,7 @@ from clearbid.messaging.topics import ensure_topics
 
 # Long enough for a worker's first start, which compiles the solver.
 PATIENCE_SECONDS = 180
+LAUNCH = (sys.executable, "-P", str(Path(__file__).with_name("launch.py")))
 
 
 async def until(condition):
@@ -38,11 +40,11 @@ def fresh_settings(bootstrap_servers, **changes):
 
 
 class Service:
-    def __init__(self, name, settings, directory, *arguments):
+    def __init__(self, name, settings, directory, *tweaks):
         self._out = directory / f"{name}-{uuid.uuid4().hex[:6]}.out"
         self._log = self._out.with_suffix(".log")
         environment = {f"CLEARBID_{key.upper()}": str(value) for key, value in settings.model_dump().items()}
-        command = [sys.executable, "-P", str(Path(__file__).with_name("launch.py")), name, *arguments]
+        command = [*LAUNCH, *tweaks, name]
         with self._out.open("w") as out, self._log.open("w") as log:
             self.process = subprocess.Popen(command, stdout=out, stderr=log, env=os.environ | environment)
         self._frozen_workers = []
@@ -52,12 +54,19 @@ class Service:
         assert self.process.poll() is None, self.log_text
         return self
 
+    async def refusal(self):
+        """Why it would not go on."""
+        await until(lambda: self.process.poll() is not None)
+        last_line = self.log_text.splitlines()[-1]
+        assert last_line.startswith("refused: "), self.log_text
+        return last_line
+
     @property
     def log_text(self):
         return self._log.read_text()
 
     def logged(self, message):
-        lines = [json.loads(line) for line in self.log_text.split("\n")[:-1]]
+        lines = [json.loads(line) for line in self.log_text.split("\n")[:-1] if line.startswith("{")]
         return [line for line in lines if line["message"] == message]
 
     @property
@@ -168,6 +177,16 @@ def opening(auction_id, **fields):
 def bid(auction_id, bidder_id, price, **fields):
     curves = {"beam": [{"start": 1, "end": 10, "unit_price": str(price)}]}
     return {"auction_id": auction_id, "bidder_id": bidder_id, "curves": curves, **fields}
+
+
+@asynccontextmanager
+async def administer(settings):
+    admin = AIOKafkaAdminClient(**connection_options(settings))
+    await admin.start()
+    try:
+        yield admin
+    finally:
+        await admin.close()
 
 
 @asynccontextmanager

@@ -1,14 +1,100 @@
-"""Runs one service in this process: `launch.py SERVICE [SECONDS]`, with its calendar clock that far off."""
+"""Runs one service in this process, after doing something to it: `launch.py [TWEAK...] SERVICE`."""
 
 import asyncio
 import importlib
+import itertools
 import sys
 import time
+from functools import partial
+from pathlib import Path
 
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.errors import KafkaConnectionError
+
+from clearbid.clearing import ledger, service
+from clearbid.errors import ClearbidError
+from clearbid.messaging import health, watchdog
+from clearbid.messaging.book import Seal
 from clearbid.messaging.settings import Settings
+from clearbid.messaging.transactions import Writer
+
+COMMIT_STEPS = ("begin_transaction", "send_batch", "send_offsets_to_transaction", "commit_transaction")
+COMMIT_FAILURES = [f"{moment} {step}" for step in COMMIT_STEPS for moment in ("before", "after")]
+
+
+def a_day_ahead():
+    true_time = time.time
+    time.time = lambda: true_time() + 86400
+
+
+def impatient():
+    health.READY_SECONDS, health.ALIVE_SECONDS, watchdog.STUCK_SECONDS = 2, 3, 1
+
+
+def scripted_workers():
+    worker = Path(__file__).parents[1] / "clearing" / "scripted_worker.py"
+    service.Pool = partial(service.Pool, command=[sys.executable, str(worker)])
+
+
+def first_consumer_stuck():
+    getmany, consumers = AIOKafkaConsumer.getmany, []
+
+    async def get_nothing(consumer, **options):
+        consumers.append(consumer)
+        del consumers[1:]
+        return await asyncio.sleep(0.05, {}) if consumer is consumers[0] else await getmany(consumer, **options)
+
+    AIOKafkaConsumer.getmany = get_nothing
+
+
+def failing_commits():
+    """Every third commit fails, until one has done so before and after each step."""
+    failures, commits, armed = iter(COMMIT_FAILURES), itertools.count(1), []
+
+    def maybe_fail(point):
+        if point in armed:
+            armed.clear()
+            raise KafkaConnectionError(point)
+
+    def sabotaged(step, take):
+        async def take_or_fail(*arguments, **options):
+            if step == "begin_transaction" and not armed and next(commits) % 3 == 0:
+                armed.extend(itertools.islice(failures, 1))
+            maybe_fail(f"before {step}")
+            result = await take(*arguments, **options)
+            if step == "send_batch":
+                await result
+            maybe_fail(f"after {step}")
+            return result
+
+        return take_or_fail
+
+    for step in COMMIT_STEPS:
+        setattr(AIOKafkaProducer, step, sabotaged(step, getattr(AIOKafkaProducer, step)))
+
+
+def stale_checkpoints():
+    """As if output and offsets did not commit together."""
+    commit, first = Writer.commit, {}
+    Writer.commit = lambda writer, records, checkpoint: commit(writer, records, first.setdefault(writer, checkpoint))
+
+
+def forgotten_entries():
+    """Clearing overlooks the bids of one partition."""
+    record = ledger.Ledger.record
+
+    def overlook(self, offset, entry, attachment):
+        if isinstance(entry, Seal) or getattr(entry, "partition", None) != 1:
+            record(self, offset, entry, attachment)
+
+    ledger.Ledger.record = overlook
+
 
 if __name__ == "__main__":
-    if len(sys.argv) > 2:
-        true_time, skew = time.time, float(sys.argv[2])
-        time.time = lambda: true_time() + skew
-    asyncio.run(importlib.import_module(f"clearbid.{sys.argv[1]}.service").run(Settings()))
+    *tweaks, name = sys.argv[1:]
+    for tweak in tweaks:
+        globals()[tweak]()
+    try:
+        asyncio.run(importlib.import_module(f"clearbid.{name}.service").run(Settings()))
+    except ClearbidError as error:
+        sys.exit(f"refused: {error}")

@@ -4,10 +4,13 @@ import asyncio
 import itertools
 import signal
 
-from aiokafka.admin import AIOKafkaAdminClient, NewPartitions
+import psutil
+from aiokafka import AIOKafkaConsumer
+from aiokafka.admin import NewPartitions
 
 from clearbid.messaging.settings import connection_options
-from tests.streaming.harness import bid, opening, until
+from clearbid.messaging.transactions import partition_for
+from tests.streaming.harness import administer, bid, opening, until
 
 
 class Traffic:
@@ -127,19 +130,66 @@ async def test_rounds_that_finish_out_of_order_are_published_once_across_a_resta
     assert [event["round"] for event in market.seen("round_cleared", "relay")] != [1, 2, 3, 4]
 
 
-async def test_a_partition_added_in_mid_round_counts(own_market, start):
-    market, _, _ = own_market, start("intake"), start("clearing")
+async def test_partitions_added_to_live_topics_in_mid_round_count(own_market, start):
+    market, topics, _, _ = own_market, own_market.topics, start("intake"), start("clearing")
     await market.open("grown", rounds=2)
     await market.close("grown")
-    admin = AIOKafkaAdminClient(**connection_options(market.settings))
-    await admin.start()
-    await admin.create_partitions({market.topics.bids: NewPartitions(4)})
-    await admin.close()
-    while len(await market.producer.partitions_for(market.topics.bids)) < 4:
+    await market.bid("grown", "resident", 3)
+    async with administer(market.settings) as admin:
+        await admin.create_partitions({name: NewPartitions(4) for name in (topics.bids, topics.book, topics.schedule)})
+    while len(await market.producer.partitions_for(topics.bids)) < 4:
         await market.producer.client.force_metadata_update()
 
-    await market.send(market.topics.bids, bid("grown", "newcomer", 2), partition=3)
+    await market.send(topics.bids, bid("grown", "newcomer", 2), partition=3)
     await asyncio.sleep(0.01)
     summary, awards = await market.close("grown")
 
-    assert (summary["round"], summary["total"], list(awards)) == (2, "20", ["newcomer"])
+    assert (summary["round"], summary["total"], awards.keys()) == (2, "20", {"resident", "newcomer"})
+    on_the_new_partition = next(name for name in map(str, itertools.count()) if partition_for(name, 4) == 3)
+    await market.open(on_the_new_partition)
+    await market.bid(on_the_new_partition, "acme", 5)
+    assert (await market.close(on_the_new_partition))[0]["total"] == "50"
+
+
+async def test_a_round_that_keeps_crashing_its_worker_fails_and_spares_the_other_worker(own_market, start):
+    market, _, clearing = own_market, start("intake"), start("clearing", "scripted_workers", workers=2)
+    for name in ("crash", "steel"):
+        await market.open(name)
+        await market.bid(name, "acme", 2)
+    await clearing.ready()
+    first_workers = [line["pid"] for line in clearing.logged("worker started")]
+
+    (failed, awards), (cleared, _) = await asyncio.gather(market.close("crash"), market.close("steel"))
+
+    assert (failed["status"], awards["acme"]["won"], cleared["total"]) == ("failed", False, "20")
+    assert sum(map(psutil.pid_exists, first_workers)) == 1
+
+
+async def test_a_solve_outlasts_rebalances(own_market, start):
+    market, _, clearing = own_market, start("intake"), await start("clearing", workers=2).ready()
+    clearing.freeze_worker()
+    await market.open("long", rounds=3, time_limit_seconds=600)
+    for _ in range(3):
+        await market.command("close_round", "long")
+    await until(lambda: len(market.seen("round_cleared", "long")) == 2)
+
+    # A member that takes no part in the work, so that the partition comes back with the round still unsolved.
+    group = f"{market.settings.topic_prefix}.clearing"
+    for _ in range(2):
+        options = {"group_id": group, "enable_auto_commit": False, **connection_options(market.settings)}
+        async with AIOKafkaConsumer(market.topics.book, **options):
+            await until(lambda: len(clearing.partitions) < 3)
+        await until(lambda: len(clearing.partitions) == 3)
+    clearing.signal_frozen_workers(signal.SIGCONT)
+
+    await until(lambda: len(market.seen("round_cleared", "long")) == 3)
+    assert clearing.metric("clearbid_worker_restarts_total") == 0
+
+
+async def test_a_stuck_consumer_is_noticed_and_replaced(own_market, start):
+    market, _, clearing = own_market, start("intake"), start("clearing", "impatient", "first_consumer_stuck")
+    await market.open("steel")
+    await market.bid("steel", "acme", 2)
+
+    assert (await market.close("steel"))[0]["total"] == "20"
+    assert "stays at offset" in clearing.logged("work interrupted; resuming")[0]["error"]
