@@ -3,16 +3,21 @@
 import argparse
 import csv
 import json
+import random
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import geometric_mean, median
 
 from benchmarks import report
 from benchmarks.families import generate
+from benchmarks.hard_rounds import HARD_ROUNDS
 from benchmarks.public import FORMATS
 from benchmarks.timing import SOLVERS, RoundData, Run, disagreements, race, time_baseline, time_clearbid
+from clearbid import Round, clear
+from clearbid.solver import warm_up
 
 PROVEN = (
     *(("single", 200), ("single", 2000), ("lots", 200), ("lots", 2000), ("separable", 50)),
@@ -21,9 +26,11 @@ PROVEN = (
 WIDE = (("wide", 60), ("wide", 300))
 LARGE = (("single", 10_000), ("single", 100_000), ("bundles", 300), ("bundles", 3_000))
 SINGLE_ITEM_FORMATS = ("fixed_charge", "knapsack", "power")
+TABLES = ("families", "wide", "scale", "limits")
 NAMES = {"highs": "HiGHS", "scip": "SCIP", "cpsat": "CP-SAT"}
 
 LIMIT = 60.0
+TIME_LIMITS = (0.5, 2.0, 5.0)
 WIDE_LIMIT, OUR_WIDE_LIMIT, FIRST_ALLOCATION_LIMIT = 25.0, 2.0, 0.5
 
 
@@ -106,6 +113,17 @@ class Benchmark:
                 f"{max(run['peak'] - run['idle'] for run in runs):,.0f} MB",
             )
 
+    def limits(self) -> Iterator[str]:
+        yield from report.header("path", *(f"limit {limit:g} s" for limit in TIME_LIMITS))
+        warm_up()
+        for name, (make, method) in HARD_ROUNDS.items():
+            round_, cells = Round.model_validate(make(random.Random(self.seeds[0]))), []
+            for limit in TIME_LIMITS:
+                began = time.perf_counter()
+                status = clear(round_, limit, method).status
+                cells.append(f"{time.perf_counter() - began:.2f} s, `{status}`")
+            yield report.row(name, *cells)
+
     def _compare(self, name: str, data: RoundData, solvers: list[str]) -> tuple[Run, dict[str, Run]]:
         ours, theirs = time_clearbid(data, LIMIT), race(data, solvers, LIMIT)
         self._check(name, data, ours, theirs)
@@ -120,11 +138,11 @@ class Benchmark:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.solver", description=__doc__)
     parser.add_argument("--seeds", nargs="+", default=["101", "102", "103"])
-    parser.add_argument("--only", nargs="+", choices=["families", "wide", "scale", "public"], help="default: all")
+    parser.add_argument("--only", nargs="+", choices=[*TABLES, "public"], help="default: all")
     parser.add_argument("--public", type=Path, metavar="FOLDER", help="public data sets, listed in its optima.csv")
     options = parser.parse_args()
     benchmark = Benchmark(options.seeds)
-    tables = {"families": benchmark.families(), "wide": benchmark.wide(), "scale": benchmark.scale()}
+    tables = {name: getattr(benchmark, name)() for name in TABLES}
     if options.public:
         tables["public"] = benchmark.public(options.public)
     chosen = {name: list(lines) for name, lines in tables.items() if name in (options.only or tables)}
@@ -134,7 +152,8 @@ def main() -> int:
         print("The solvers disagree, so the docs stay as they are:", *benchmark.faults, sep="\n", file=sys.stderr)
         return 1
     for name, lines in chosen.items():
-        report.replace_table(name, [*lines, "", report.conditions(None if name == "public" else options.seeds)])
+        seeds = {"public": None, "limits": options.seeds[:1]}.get(name, options.seeds)
+        report.replace_table(name, [*lines, "", report.conditions(seeds)])
     if benchmark.points:
         report.plot(benchmark.points)
     return 0

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
+from benchmarks.hard_rounds import subset_sum
 from benchmarks.report import duration
 from benchmarks.stream.market import PATIENCE_SECONDS, Market, Service, random_curves, wait_for
 
@@ -81,15 +82,13 @@ def latency(market: Market, rng: random.Random, seconds: int = 50) -> Rows:
 
 
 def _open_hard_round(market: Market, rng: random.Random, intake: Service, earlier: int, time_limit: int) -> None:
-    """Subset sum on huge lots, which no solver finishes."""
-    sizes = [rng.randrange(10**9, 2 * 10**9) * 2 for _ in range(80)]
-    terms = {"items": {"x": {"quantity": sum(sizes) // 2 | 1}}, "exact": True, "time_limit_seconds": time_limit}
-    market.command("open_auction", "hard", round_seconds=_DAY, **terms)
+    terms = subset_sum(rng)
+    bids = terms.pop("bids")
+    market.command("open_auction", "hard", round_seconds=_DAY, time_limit_seconds=time_limit, **terms)
     market.flush()
     wait_for(lambda: intake.accepted("commands") == earlier + 1)
-    for number, size in enumerate(sizes):
-        market.bid("hard", f"lot-{number}", curves={"x": [{"start": size, "end": size, "unit_price": 1}]})
-    market.bid("hard", "filler", curves={"x": [{"start": 1, "unit_price": 1, "fixed_price": 10**6}]})
+    for bid in bids:
+        market.bid("hard", **bid)
 
 
 def large_round(market: Market, rng: random.Random, count: int = 100_000) -> Rows:

@@ -8,6 +8,7 @@ import pytest
 
 import clearbid
 from benchmarks.families import generate
+from benchmarks.hard_rounds import subset_sum
 from clearbid.solver import pipeline
 from clearbid.solver.proposal import Proposal
 from tests.solver.judge import assert_consistent, assert_truthful, clear, exact
@@ -92,12 +93,7 @@ def test_a_time_out_gives_a_true_bound(method, limit):
 
 
 def test_a_round_too_hard_to_prove_is_feasible_with_its_gap():
-    """Filling a huge quantity from huge lots at one unit price is subset sum."""
-    rng = random.Random(1)
-    sizes = [rng.randrange(10**9, 2 * 10**9) * 2 for _ in range(60)]
-    data = buying(sum(sizes) // 2 | 1, *(offer(f"b{n}", size, size) for n, size in enumerate(sizes)))
-    data["bids"].append(offer("filler", 1, 10**12, unit_price=1, fixed_price=10**6))
-    data["exact"] = True
+    data = subset_sum(random.Random(1))
     result = clear(data, time_limit=0.5)
     assert_consistent(data, result)
     total, bound = exact(result["total"]), exact(result["bound"])
