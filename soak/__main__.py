@@ -1,4 +1,4 @@
-"""`python -m soak`: two thirds of the faults and bids on a single broker, and the rest on a cluster of three."""
+"""`python -m soak`: three quarters of the faults and bids on a single broker, and the rest on a cluster of three."""
 
 import argparse
 import math
@@ -18,8 +18,8 @@ from soak.run import Plan, Report, soak
 _TARGET_SECONDS = 20
 # By the number of brokers: a run's share of the work, and a little less than a fault takes there on average, so that
 # the bids are through when the faults are.
-_SHARES = {1: 2, 3: 1}
-_SECONDS_PER_FAULT = {1: 5.8, 3: 8.5}
+_SHARES = {1: 3, 3: 1}
+_SECONDS_PER_FAULT = {1: 5.0, 3: 8.0}
 
 
 def main() -> int:

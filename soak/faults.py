@@ -4,7 +4,7 @@ import os
 import random
 import signal
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -19,6 +19,14 @@ from soak.waiting import GaveUp, wait_for
 
 _MOST_INSTANCES = 3
 _MOST_BID_PARTITIONS = 6
+# Faults that wait for a timeout are the rarer ones, so that a run gets through many.
+_DECK = {"kill worker": 6, "add partition": 1} | {
+    f"{fault} {service}": count
+    for fault, count in {"add": 4, "remove": 3, "kill": 1, "freeze": 1}.items()
+    for service in ("intake", "clearing")
+}
+_BROKER_OUTAGES = {"restart broker": 1, "crash broker": 1}
+_CLUSTER_OUTAGES = {"kill leader": 3}
 
 
 class Faults:
@@ -48,12 +56,8 @@ class Faults:
     def draw(self) -> str:
         """The next fault that can happen now, from a shuffled deck, so that even a short run has every kind."""
         while not (possible := [name for name in self._deck if self._is_possible(name)]):
-            outages = ["kill leader"] * 2 if len(self._brokers.nodes) > 1 else ["restart broker", "crash broker"]
-            self._deck = [*outages, "add partition", *["kill worker"] * 4]
-            for service in self._fleet.running:
-                self._deck += [
-                    f"{fault} {service}" for fault in ("add", "add", "add", "remove", "remove", "kill", "freeze")
-                ]
+            cards = Counter(_DECK | (_CLUSTER_OUTAGES if len(self._brokers.nodes) > 1 else _BROKER_OUTAGES))
+            self._deck = list(cards.elements())
             self._random.shuffle(self._deck)
         self._deck.remove(possible[0])
         return possible[0]

@@ -32,7 +32,7 @@ _QUIET_SECONDS = 2
 class Plan:
     """`faults` is how many to draw, or their names. Traffic goes on until both they and the bids are through."""
 
-    faults: int | Sequence[str]
+    faults: int | Iterable[str]
     bids: int
     bids_per_second: float
     seed: int

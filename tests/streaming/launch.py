@@ -48,27 +48,30 @@ def first_consumer_stuck():
 
 
 def failing_commits():
-    """Every third commit fails, until one has done so before and after each step."""
-    failures, commits, armed = iter(COMMIT_FAILURES), itertools.count(1), []
+    """Every third commit fails, until the service has recovered from a failure before and after each step."""
+    pending, commits, armed = list(COMMIT_FAILURES), itertools.count(1), {}
+    interrupted = health.Health.interrupted
 
-    def maybe_fail(point):
-        if point in armed:
-            armed.clear()
-            raise KafkaConnectionError(point)
+    def tick_off(self, error):
+        pending[:] = [point for point in pending if point not in error.args]
+        interrupted(self, error)
 
     def sabotaged(step, take):
-        async def take_or_fail(*arguments, **options):
-            if step == "begin_transaction" and not armed and next(commits) % 3 == 0:
-                armed.extend(itertools.islice(failures, 1))
-            maybe_fail(f"before {step}")
-            result = await take(*arguments, **options)
-            if step == "send_batch":
-                await result
-            maybe_fail(f"after {step}")
+        async def take_or_fail(producer, *arguments, **options):
+            if step == "begin_transaction":
+                armed[producer] = pending[0] if pending and next(commits) % 3 == 0 else None
+            if armed.get(producer) == f"before {step}":
+                raise KafkaConnectionError(armed[producer])
+            result = await take(producer, *arguments, **options)
+            if armed.get(producer) == f"after {step}":
+                if step == "send_batch":
+                    await result
+                raise KafkaConnectionError(armed[producer])
             return result
 
         return take_or_fail
 
+    health.Health.interrupted = tick_off
     for step in COMMIT_STEPS:
         setattr(AIOKafkaProducer, step, sabotaged(step, getattr(AIOKafkaProducer, step)))
 
