@@ -14,7 +14,7 @@ demo: .venv/.installed java ## Run an auction through a local Kafka and both ser
 	@$(BIN)/clearbid demo
 
 test: .venv/.installed-dev install ## Run every test, those on a real Kafka included
-	$(BIN)/python -m pytest -rsfE $(ARGS)
+	$(BIN)/python -m pytest -rsfE --numprocesses=3 --dist=loadfile $(ARGS)
 
 soak: .venv/.installed-dev install ## Run 200 faults and a million bids through real processes (half an hour)
 	$(BIN)/python -m soak $(ARGS)
