@@ -1,4 +1,4 @@
-"""One Kafka node, or a cluster of several, on loopback. Kafka's timeouts for noticing a failure are left alone."""
+"""One Kafka node, or a cluster of several, on loopback."""
 
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -29,6 +29,9 @@ class Brokers:
             # A node that is back takes its partitions again soon, so leaders also move while both ends are alive.
             "leader.imbalance.check.interval.seconds": "10",
         }
+        if count > 1:
+            # Kafka's default, which decides how long a dead leader goes unnoticed.
+            shared["broker.session.timeout.ms"] = "9000"
         self.nodes = {
             node: LocalBroker(
                 folder / f"broker-{node}",

@@ -45,6 +45,8 @@ _SINGLE_NODE = {
     "group.initial.rebalance.delay.ms": "0",
     # Starting and stopping each wait for a few heartbeats.
     "broker.heartbeat.interval.ms": "250",
+    # After a crash the node cannot register again until its old session has run out.
+    "broker.session.timeout.ms": "4000",
     # A topic made by a stray producer would lack the broker's timestamps, on which deadlines rest.
     "auto.create.topics.enable": "false",
     "log.cleaner.dedupe.buffer.size": str(16 * 2**20),

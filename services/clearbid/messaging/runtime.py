@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import uvicorn
+from aiokafka.errors import KafkaError
 from faststream.asgi import AsgiFastStream
 from faststream.kafka import KafkaBroker
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
@@ -44,6 +45,7 @@ class Service:
 async def serve(service: Service, settings: Settings) -> None:
     """Run until SIGTERM or SIGINT. Raises ClearbidError for what an operator must put right."""
     log_as_json(service.name, settings.log_level)
+    asyncio.get_running_loop().set_exception_handler(_report_stray_error)
     read_batches_defensively()
     disable_created_metrics()  # type: ignore[no-untyped-call]
     ProcessCollector(registry=service.registry)
@@ -66,6 +68,12 @@ async def serve(service: Service, settings: Settings) -> None:
 
     await _until_signalled(asyncio.create_task(work()), loop.working)
     log.info("stopped")
+
+
+def _report_stray_error(events: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A producer that was given up fails in the background, and the loop has already said why."""
+    if not isinstance(context.get("exception"), KafkaError):
+        events.default_exception_handler(context)
 
 
 async def _until_signalled(work: asyncio.Task[None], working: asyncio.Lock) -> None:
