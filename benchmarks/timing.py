@@ -66,7 +66,8 @@ def time_baseline(data: RoundData, solver: str, limit: float) -> Run:
     total, bound = (number if abs(number) < 1e19 else None for number in (answer["total"], answer["bound"]))
     if answer["status"] == "optimal":
         return Run("optimal", answer["solve_seconds"], total, bound)
-    return Run(answer["status"], limit, None if answer["status"] == "unknown" else total, bound)
+    # With no allocation, CP-SAT's total and bound are both placeholders.
+    return Run("unknown", limit) if answer["status"] == "unknown" else Run(answer["status"], limit, total, bound)
 
 
 def race(data: RoundData, solvers: list[str], limit: float) -> dict[str, Run]:
