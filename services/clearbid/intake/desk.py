@@ -59,6 +59,12 @@ class Desk(ABC):
     def see(self, horizon: Horizon) -> None:
         self._horizons.append(horizon)
 
+    @property
+    def is_about_to_catch_up(self) -> bool:
+        """Whether the newest horizon waits only for a few records that are on their way."""
+        is_behind = bool(self._horizons) and self._end(self._horizons[-1]) > self._position
+        return is_behind and self.held_bytes < _BYTES_PER_TRANSACTION
+
     def awaited_times(self) -> list[int]:
         """The instants that a horizon must reach for this desk to get on."""
         boundary = self._cursor.next_time()

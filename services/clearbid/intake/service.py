@@ -1,6 +1,7 @@
 """The intake service: feeds each assigned partition's desk from Kafka, and commits what the desks produce."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
 from functools import partial
@@ -28,6 +29,7 @@ DEFAULT_HTTP_PORT = 8001
 _MOST_HELD_BYTES = 8 * 1024 * 1024
 # Decisions and transaction markers do not wake the poll, so it returns often enough to notice them.
 _IDLE_SECONDS, _EXPECTANT_SECONDS = 0.05, 0.005
+_CATCH_UP_SECONDS = 0.025
 
 
 async def run(settings: Settings) -> None:
@@ -49,6 +51,7 @@ class _Shift:
         self._desks = {partition: self._desk(partition) for partition in assignment.claims}
         self._decisions: AIOKafkaConsumer | None = None
         self._busy = False
+        self._catching_up_until: float | None = None
 
     async def restore(self, stack: AsyncExitStack) -> None:
         """Replay the decisions. The owner of the commands then makes the next ones; every other instance follows."""
@@ -77,6 +80,8 @@ class _Shift:
             await stack.aclose()
 
     def patience(self) -> float:
+        if self._catching_up_until:
+            return _EXPECTANT_SECONDS
         if self._busy:
             return 0
         awaited = self._awaited_times()
@@ -90,11 +95,18 @@ class _Shift:
             desk.receive(*fetched[partition])
             self._assignment.throttle(partition, paused=desk.held_bytes > _MOST_HELD_BYTES)
         new_commands = self._commands in fetched and fetched[self._commands].records
-        if new_commands or self._clock.seconds_until_useful(self._awaited_times()) <= 0:
+        if new_commands or (
+            not self._catching_up_until and self._clock.seconds_until_useful(self._awaited_times()) <= 0
+        ):
             horizon = await self._clock.horizon()
             for desk in self._desks.values():
                 desk.see(horizon)
-        self._busy = False
+            self._catching_up_until = self._catching_up_until or time.monotonic() + _CATCH_UP_SECONDS
+        # Reading up to a fresh horizon takes a moment. Committing first would delay its seals by a transaction.
+        is_worth_waiting = any(desk.is_about_to_catch_up for desk in self._desks.values())
+        if is_worth_waiting and time.monotonic() < (self._catching_up_until or 0):
+            return
+        self._busy, self._catching_up_until = False, None
         announcements = await self._work_commands()
         await self._follow_decisions(0)
         await asyncio.gather(
@@ -132,7 +144,7 @@ class _Shift:
                     self._schedule.apply(*read_decision(record.value))
 
     def _awaited_times(self) -> list[int]:
-        return [time for desk in self._desks.values() for time in desk.awaited_times()]
+        return [instant for desk in self._desks.values() for instant in desk.awaited_times()]
 
     def _desk(self, partition: TopicPartition) -> Desk:
         topics = self._assignment.topics
