@@ -18,7 +18,7 @@ from clearbid.local.ports import LOOPBACK, free_ports, is_listening, require_fre
 from clearbid.local.process import ChildProcess
 
 # Raise this when a release can no longer read what an earlier one stored.
-DATA_VERSION = "v1"
+DATA_VERSION = "v2"
 
 _START_SECONDS = 180
 
