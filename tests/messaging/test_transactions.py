@@ -7,7 +7,7 @@ import pytest
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
-from clearbid.messaging.cluster import connect
+from clearbid.messaging.cluster import UndecidedOffsetError, connect
 from clearbid.messaging.records import Checkpoint, Outgoing
 from clearbid.messaging.settings import connection_options
 from clearbid.messaging.topics import Topics, ensure_topics
@@ -109,3 +109,14 @@ async def test_an_owner_that_stops_dead_at_any_step_commits_all_or_nothing_and_i
     due = ([b"first", b"second"], Checkpoint(2)) if went_through else ([b"first"], Checkpoint(1))
     assert seen_by_successor == await lane.committed() == due
     assert (error is None) == went_through
+
+
+async def test_an_older_checkpoint_is_not_given_while_a_newer_one_is_undecided(lane, monkeypatch):
+    monkeypatch.setattr("clearbid.messaging.cluster._FAILOVER_SECONDS", 1)
+    async with lane.take_over() as writer, connect(lane.settings) as cluster:
+        await writer.commit(lane.records(b"first"), Checkpoint(1))
+        await writer._producer.begin_transaction()
+        await writer._producer.send_offsets_to_transaction({lane.source: 2}, lane.group)
+
+        with pytest.raises(UndecidedOffsetError):
+            await cluster.checkpoint(lane.group, lane.source)

@@ -10,13 +10,7 @@ from typing import TypeVar
 
 from aiokafka import AIOKafkaClient, TopicPartition
 from aiokafka.client import CoordinationType
-from aiokafka.errors import (
-    GroupLoadInProgressError,
-    KafkaConnectionError,
-    KafkaError,
-    LeaderNotAvailableError,
-    for_code,
-)
+from aiokafka.errors import KafkaConnectionError, KafkaError, LeaderNotAvailableError, for_code
 from aiokafka.protocol.offset import OffsetRequest
 
 from clearbid.messaging.closing import close_quietly
@@ -34,10 +28,18 @@ _EARLIEST, _LATEST = -2, -1
 # debugging id, -2, a follower answers too, from a log that may be shorter. Any other id gets the leader's true end.
 _AS_CONSUMER, _AS_REPLICA = -1, -3
 _UNCOMMITTED, _COMMITTED = 0, 1
-# A leader that is still catching up, and an offset whose transaction is undecided. aiokafka knows neither code.
-_NOT_YET = {78: LeaderNotAvailableError, 88: GroupLoadInProgressError}
 
 _Answer = TypeVar("_Answer")
+
+
+class UndecidedOffsetError(KafkaError):  # type: ignore[misc]
+    """The transaction that wrote a checkpoint has no outcome yet."""
+
+    retriable = True
+
+
+# aiokafka knows neither code. The first is from a leader that is still catching up.
+_NOT_YET = {78: LeaderNotAvailableError, 88: UndecidedOffsetError}
 
 
 class Cluster:

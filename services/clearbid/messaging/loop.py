@@ -31,7 +31,7 @@ from clearbid.messaging.watchdog import PULSE_SECONDS, Stuck, Watchdog
 
 _FETCH_RECORDS = 10_000
 _TAKE_OVER_SECONDS = 120
-_REBALANCE_SECONDS = 30
+_JOIN_SECONDS = 60
 # After this long without progress the connections themselves are suspect: the brokers may have new addresses.
 _RECONNECT_SECONDS = 45
 _FIRST_BACKOFF_SECONDS, _LONGEST_BACKOFF_SECONDS = 0.1, 2.0
@@ -171,7 +171,8 @@ class Loop:
             auto_offset_reset="none",
             session_timeout_ms=self._settings.session_timeout_ms,
             heartbeat_interval_ms=500,
-            rebalance_timeout_ms=_REBALANCE_SECONDS * 1000,
+            # After a crash Kafka can wait this long for members that have since come back under new names.
+            rebalance_timeout_ms=self._settings.session_timeout_ms,
         )
         async with connect(self._settings) as cluster, membership as consumer:
             connected_at = time.monotonic()
@@ -239,7 +240,7 @@ class Loop:
 
 
 async def _until_settled(consumer: AIOKafkaConsumer, rebalances: _Rebalances) -> None:
-    async with asyncio.timeout(2 * _REBALANCE_SECONDS):
+    async with asyncio.timeout(_JOIN_SECONDS):
         while not rebalances.settled.is_set():
             # aiokafka stops joining after an error, and reports it only to a poll.
             consumer._coordinator.check_errors()
