@@ -44,7 +44,8 @@ async def test_a_round_that_keeps_failing_ends_as_failed(behaviour, time_limit, 
     award, summary = map(json.loads, outcome.events)
     assert (award["won"], award["price"], summary["status"]) == (False, "0", "failed")
     assert summary["reason"].endswith(cause)
-    assert "unit_price" not in str([(record.cause, record.traceback) for record in caplog.records])
+    assert caplog.messages.count("worker gave no result") == 3
+    assert "unit_price" not in str([vars(record) for record in caplog.records])
 
 
 async def test_a_worker_that_cannot_start_stops_the_service():
@@ -56,7 +57,7 @@ async def test_a_worker_that_cannot_start_stops_the_service():
 async def test_a_worker_that_dies_idle_is_replaced_before_it_is_needed(caplog):
     caplog.set_level("INFO", "clearbid.clearing")
     async with Pool(1, Observer(CollectorRegistry()), SCRIPTED) as pool:
-        os.kill(caplog.records[0].pid, signal.SIGKILL)
+        os.kill(caplog.records[caplog.messages.index("worker started")].pid, signal.SIGKILL)
         await until(lambda: caplog.messages.count("worker started") == 2)
         assert (await pool.solve(job("steel"))).status == "optimal"
     assert "worker gave no result" not in caplog.messages
