@@ -29,9 +29,6 @@ class Brokers:
             # A node that is back takes its partitions again soon, so leaders also move while both ends are alive.
             "leader.imbalance.check.interval.seconds": "10",
         }
-        if count > 1:
-            # Kafka's default, which decides how long a dead leader goes unnoticed.
-            shared["broker.session.timeout.ms"] = "9000"
         self.nodes = {
             node: LocalBroker(
                 folder / f"broker-{node}",

@@ -7,7 +7,8 @@ from tests.streaming.harness import Service, fresh_settings, open_market, until
 
 
 async def test_services_outlive_their_broker_and_finish_the_round_when_it_returns(local_kafka, tmp_path):
-    broker, services = LocalBroker(tmp_path / "kafka", *lasting_ports(1), jvm_options=SMALL_JVM), []
+    jvm_options = [*SMALL_JVM, "-Dorg.slf4j.simpleLogger.log.org.apache.kafka.coordinator.common=info"]
+    broker, services = LocalBroker(tmp_path / "kafka", *lasting_ports(1), jvm_options=jvm_options), []
     await asyncio.to_thread(broker.start)
     try:
         settings = fresh_settings(broker.bootstrap_servers)
@@ -27,6 +28,9 @@ async def test_services_outlive_their_broker_and_finish_the_round_when_it_return
             await market.bid("steel", "after", 3)
             summary, awards = await market.close("steel")
         assert (summary["total"], awards.keys()) == ("20", {"before", "after"})
+        # A second load would have the broker serve half-loaded offsets.
+        log = (broker.folder / "kafka.log").read_text()
+        assert log.count("Scheduling loading of metadata from __consumer_offsets") == 1
         await until(
             lambda: all(service.get(path)[0] == 200 for service in services for path in ("/healthz", "/readyz"))
         )

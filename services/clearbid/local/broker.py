@@ -21,6 +21,7 @@ from clearbid.local.process import ChildProcess
 DATA_VERSION = "v2"
 
 _START_SECONDS = 180
+_FENCING_SECONDS = 2
 
 _JVM_OPTIONS = (
     "-Xmx1g",
@@ -45,8 +46,8 @@ _SINGLE_NODE = {
     "group.initial.rebalance.delay.ms": "0",
     # Starting and stopping each wait for a few heartbeats.
     "broker.heartbeat.interval.ms": "250",
-    # After a crash the node cannot register again until its old session has run out.
-    "broker.session.timeout.ms": "4000",
+    # Only closed segments are compacted, and every start reads the whole of this log.
+    "offsets.topic.segment.bytes": str(2**22),
     # A topic made by a stray producer would lack the broker's timestamps, on which deadlines rest.
     "auto.create.topics.enable": "false",
     "log.cleaner.dedupe.buffer.size": str(16 * 2**20),
@@ -107,9 +108,12 @@ class LocalBroker:
         self._report("Starting Kafka")
         with ExitStack() as held:
             held.callback(self._lock_folder().release)
-            configuration = self._write_configuration()
+            properties = self._all_properties()
+            configuration = _write(properties, self.folder / "server.properties")
             if not (self.folder / "kafka" / "meta.properties").exists():
                 self._format(java, configuration)
+            elif not (self.folder / "kafka" / ".kafka_cleanshutdown").exists():
+                self._fence_crashed_self(java, properties)
             self._process = ChildProcess([*java, "kafka.Kafka", configuration], self.folder / "kafka.log")
             held.callback(self._process.kill)
             self._wait_until_serving()
@@ -144,14 +148,14 @@ class LocalBroker:
             ) from error
         return lock
 
-    def _write_configuration(self) -> Path:
+    def _all_properties(self) -> dict[str, str]:
         if "," in str(self.folder):
             raise LaunchFailed(f"Kafka cannot store data in a path with a comma: choose another than {self.folder}.")
         spare = set(free_ports(len(self._ports) + 1)) - set(self._ports.values())
         controller = f"{LOOPBACK}:{self._controller_port or spare.pop()}"
         listeners = ",".join(f"{name}://{self.address(name)}" for name in self._ports)
         protocols = ",".join(f"{name}:{protocol}" for name, protocol in self._protocols.items())
-        properties = {
+        return {
             **_SINGLE_NODE,
             "log.dirs": str(self.folder / "kafka"),
             "listeners": f"{listeners},CONTROLLER://{controller}",
@@ -160,15 +164,41 @@ class LocalBroker:
             "controller.quorum.voters": f"1@{controller}",
             **self._properties,
         }
-        path = self.folder / "server.properties"
-        path.write_text("".join(f"{name}={_escaped(value)}\n" for name, value in properties.items()), encoding="ascii")
-        return path
 
     def _format(self, java: list[str], configuration: Path) -> None:
         tool = ["-XX:TieredStopAtLevel=1", "kafka.tools.StorageTool", "format", *self._format_arguments]
         formatter = ChildProcess([*java, *tool, "--config", configuration], self.folder / "format.log")
         if formatter.wait() != os.EX_OK:
             raise _failure("Kafka could not prepare its storage", formatter)
+
+    def _fence_crashed_self(self, java: list[str], properties: dict[str, str]) -> None:
+        """Runs the controller alone until it has noted the crash.
+
+        A lone node that still finds itself listed as leader loads the consumer groups twice at once, and then serves
+        them half loaded. In a cluster, another node has taken them over.
+        """
+        if "," in properties["controller.quorum.voters"]:
+            return
+        alone = {name: value for name, value in properties.items() if name != "advertised.listeners"} | {
+            "process.roles": "controller",
+            "listeners": properties["listeners"].rpartition(",")[2],
+            "broker.heartbeat.interval.ms": "50",
+            "broker.session.timeout.ms": "100",
+        }
+        tool = ["-XX:TieredStopAtLevel=1", "-Dorg.slf4j.simpleLogger.log.org.apache.kafka.controller=info"]
+        command = [*java, *tool, "kafka.Kafka", _write(alone, self.folder / "recovery.properties")]
+        controller, deadline = ChildProcess(command, self.folder / "recovery.log"), time.monotonic() + _START_SECONDS
+        try:
+            while controller.is_running() and time.monotonic() < deadline:
+                said = "".join(controller.output())
+                if "Fencing broker" in said:
+                    break
+                # A node that crashed as it started is still fenced, and nothing more will be said.
+                if "Performing controller activation" in said:
+                    deadline = min(deadline, time.monotonic() + _FENCING_SECONDS)
+                time.sleep(0.05)
+        finally:
+            controller.stop()
 
     def _wait_until_serving(self) -> None:
         # Kafka opens its port last, once it has registered with the controller and loaded its logs.
@@ -182,6 +212,11 @@ class LocalBroker:
 
 def new_cluster_id() -> str:
     return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
+def _write(properties: Mapping[str, str], path: Path) -> Path:
+    path.write_text("".join(f"{name}={_escaped(value)}\n" for name, value in properties.items()), encoding="ascii")
+    return path
 
 
 def _escaped(value: str) -> str:
