@@ -2,9 +2,14 @@
 
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from clearbid.market.reading import read_json
+
+
+def optional(description: str) -> Any:
+    """A field that is written only when it is set, so that it costs nothing in the documents that do not use it."""
+    return Field(None, description=description, exclude_if=lambda value: value is None)
 
 
 class Model(BaseModel):

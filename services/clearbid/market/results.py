@@ -1,13 +1,17 @@
 """What clearing a round gives."""
 
+from decimal import Decimal
 from typing import Literal
 
 from pydantic import Field
 
-from clearbid.market.model import Model
+from clearbid.market.model import Model, optional
 from clearbid.market.values import ONE, ZERO, Amount
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown", "failed"]
+
+# What `optimal` promises, relative to the objective.
+PROOF = Decimal("1e-9")
 
 
 class Line(Model):
@@ -27,6 +31,10 @@ class Award(Model):
     factor: Amount = Field(ONE, description="The factor of the correlation rule that applied, else 1.")
     price: Amount = Field(ZERO, description="factor * the sum of the lines' prices.")
     lines: list[Line] = Field(default_factory=list)
+    payment: Amount | None = Field(
+        None, description="What changes hands: the price, or the VCG payment. Null where that could not be found."
+    )
+    payment_reason: str | None = optional("Why the payment is null.")
 
 
 class ItemResult(Model):
@@ -42,12 +50,15 @@ class Summary(Model):
     schema_version: Literal[1] = 1
     status: Status
     total: Amount | None = Field(None, description="The sum of the awards' prices; null with no allocation.")
-    bound: Amount | None = Field(None, description="No allocation has a better total than this.")
-    gap: float | None = Field(None, description="|total - bound| / max(|total|, |bound|).")
+    objective: Amount | None = Field(None, description="The total, plus the untraded units at their reserve prices.")
+    bound: Amount | None = Field(None, description="No allocation has a better objective than this.")
+    gap: float | None = Field(None, description="|objective - bound| / max(|objective|, |bound|).")
+    total_payment: Amount | None = Field(None, description="The sum of the awards' payments; null if any of them is.")
     solve_seconds: float = 0.0
     items: dict[str, ItemResult] = Field(default_factory=dict)
     reason: str | None = Field(None, description="Why the status is not optimal.")
     shortfall: dict[str, int] | None = Field(None, description="Missing units by item, where supply is short.")
+    conflict: list[str] | None = optional("The business rules that together allow no allocation, as in `reason`.")
 
     @property
     def has_allocation(self) -> bool:

@@ -3,34 +3,84 @@
 import hashlib
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from clearbid.market.bids import Bid, Rule
 from clearbid.market.collection import no_garbage_collection
-from clearbid.market.limits import MAX_BIDS, MAX_ITEMS, MAX_NAME_LENGTH
-from clearbid.market.model import Model
+from clearbid.market.limits import MAX_BIDS, MAX_ITEMS, MAX_NAME_LENGTH, MAX_RULED_BIDDERS
+from clearbid.market.model import Model, optional
 from clearbid.market.problems import InvalidInput, field_path, quoted, refusal
-from clearbid.market.values import Name, Quantity
+from clearbid.market.values import Money, Name, Quantity
 
 Direction = Literal["reverse", "forward"]
+Pricing = Literal["pay_as_bid", "vcg"]
+
+
+def _a_fraction(share: Decimal) -> Decimal:
+    if not 0 <= share <= 1:
+        raise refusal("must be a fraction from 0 to 1; write 30% as 0.3")
+    return share
+
+
+Share = Annotated[Money, AfterValidator(_a_fraction)]
 
 
 class Item(Model):
     """One thing that the auctioneer buys or sells."""
 
     quantity: Quantity
+    max_share: Share | None = optional("No bidder trades more than this fraction of the quantity, packages included.")
+    reserve_price: Money | None = optional("Units may be left untraded, and each then counts at this price.")
+
+    @property
+    def cap(self) -> int | None:
+        """The most units that one bidder may trade."""
+        if self.max_share is None:
+            return None
+        numerator, denominator = self.max_share.as_integer_ratio()
+        return self.quantity * numerator // denominator
+
+
+class SpendLimits(Model):
+    """The range of one bidder's award price, if it wins."""
+
+    max_spend: Money | None = optional("The bidder's award price is at most this.")
+    min_spend: Money | None = optional("The bidder wins nothing, or its award price is at least this.")
 
 
 class Terms(Model):
-    """What a round trades, and which way."""
+    """What a round trades, which way, and under which rules."""
 
     direction: Direction = Field(
         "reverse", description="reverse buys at least each quantity; forward sells at most each quantity."
     )
     exact: bool = Field(False, description="Trade exactly each quantity.")
     items: dict[Name, Item] = Field(min_length=1, max_length=MAX_ITEMS, fail_fast=True)
+    max_winners: Quantity | None = optional("At most this many bidders trade.")
+    min_winners: Quantity | None = optional("At least this many bidders trade.")
+    bidders: dict[Name, SpendLimits] = Field(
+        default_factory=dict,
+        max_length=MAX_RULED_BIDDERS,
+        fail_fast=True,
+        exclude_if=lambda bidders: not bidders,
+        description="Limits by bidder id. It admits nobody and bars nobody.",
+    )
+    pricing: Pricing = Field(
+        "pay_as_bid", description="What a winner pays or gets: its bid, or its Vickrey-Clarke-Groves payment."
+    )
+
+    @model_validator(mode="after")
+    def _reserves_have_one_meaning(self) -> Self:
+        if self.direction == "reverse" and not self.exact:
+            for name, item in self.items.items():
+                if item.reserve_price is not None and item.reserve_price < 0:
+                    raise refusal(
+                        f'{field_path(("items", name, "reserve_price"))}: a negative reserve needs "exact": true when '
+                        "buying, or units could count as unbought and as surplus at once"
+                    )
+        return self
 
     def admit(self, bid: Bid) -> None:
         """Raise InvalidInput unless the bid fits these terms. An admitted bid cannot leave its round unbounded."""

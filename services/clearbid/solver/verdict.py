@@ -4,13 +4,11 @@ from decimal import ROUND_FLOOR, Context, Decimal
 from itertools import chain
 
 from clearbid.market.problems import quoted
-from clearbid.market.results import Allocation
+from clearbid.market.results import PROOF, Allocation
 from clearbid.market.rounds import Round
 from clearbid.market.settlement import NotAllowed, no_allocation, settle
 from clearbid.market.values import ONE
 from clearbid.solver.proposal import Proposal
-
-PROOF = Decimal("1e-9")
 
 _DOWNWARDS = Context(prec=15, rounding=ROUND_FLOOR)
 _WIDE = Context(prec=60)
@@ -37,7 +35,8 @@ def judge(round_: Round, proposal: Proposal, timed_out: bool) -> Allocation:
     allowed = _WIDE.multiply(PROOF, total.copy_abs())
     if bound is None or excess < allowed.copy_negate():
         return no_allocation(round_, "failed", "the solver's answer did not verify: it contradicts its own bound")
-    result = Allocation(status="optimal", total=total, bound=total, gap=0.0, items=settled.items, awards=settled.awards)
+    amounts = {"total": total, "objective": total, "bound": total, "total_payment": total}
+    result = Allocation(status="optimal", gap=0.0, items=settled.items, awards=settled.awards, **amounts)
     if excess <= allowed or (excess < 1 and not timed_out and excess < _smallest_difference(round_)):
         return result
     gap = float(_WIDE.subtract(total, bound).copy_abs()) / float(max(total.copy_abs(), bound.copy_abs()))
