@@ -1,0 +1,58 @@
+"""`--report out.html`: the page for the person who signs the award."""
+
+import os
+from argparse import ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from clearbid.cli.options import Parser
+from clearbid.cli.progress import Progress
+from clearbid.market.problems import InvalidInput
+from clearbid.market.results import Allocation
+from clearbid.market.rounds import Round
+
+if TYPE_CHECKING:
+    from clearbid.audit.report import Report
+
+_COMPARISON_SECONDS = 10.0
+
+
+def add_report_option(parser: Parser) -> None:
+    parser.add_argument(
+        "--report",
+        type=_writable_page,
+        metavar="FILE.html",
+        help=f"Write a page to sign. Its comparisons take up to --time-limit more, else {_COMPARISON_SECONDS:g} s.",
+    )
+
+
+def write_report(
+    options: Namespace, round: Round, result: Allocation, progress: Progress, audit: "Report | None" = None
+) -> None:
+    if options.report is None:
+        return
+    seconds = options.time_limit or _COMPARISON_SECONDS
+    progress.report_if_slow(f"Writing the report, with up to {seconds:g} s for its comparisons")
+    from clearbid.report.page import render
+
+    page = render(round, result, seconds, audit)
+    try:
+        options.report.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InvalidInput(f"{options.report}: cannot be written: {error.strerror}") from None
+    progress.pause()
+
+
+def _writable_page(text: str) -> Path:
+    """Refuses now what would otherwise fail after a long solve. The suffix keeps a slip from overwriting the bids."""
+    path = Path(text)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise ArgumentTypeError(f"{text!r} must end in .html; for a PDF, print that page from a browser")
+    existed = os.path.lexists(path)
+    try:
+        path.open("a").close()
+    except OSError as error:
+        raise ArgumentTypeError(f"{text!r} cannot be written: {error.strerror}") from None
+    if not existed:
+        path.unlink()
+    return path
