@@ -172,4 +172,4 @@ def test_a_long_outage_is_made_up_in_bounded_transactions(world):
 def test_a_finished_auctions_terms_are_freed(world):
     world.open(0)
     world.run(until=2000)
-    assert [instance.schedule.auctions["a"].terms_json for instance in world.instances.values()] == [b""] * 3
+    assert [instance.schedule.auctions["a"].terms.opening for instance in world.instances.values()] == [b""] * 3

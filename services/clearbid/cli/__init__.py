@@ -30,6 +30,7 @@ SUBCOMMANDS = {
     "clear": Subcommand("clear", "Clear one round from a file, with no broker."),
     "up": Subcommand("local", "Run a local Kafka and both services until interrupted.", True),
     "open": Subcommand("trading", "Open an auction and wait for the receipt."),
+    "update": Subcommand("trading", "Change the items, quantities or rules of an auction's later rounds."),
     "bid": Subcommand("trading", "Publish bids or withdrawals and wait for their receipts."),
     "close": Subcommand("trading", "End an auction's open round now."),
     "cancel": Subcommand("trading", "End an auction, with no result for its open round."),

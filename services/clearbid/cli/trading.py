@@ -1,4 +1,4 @@
-"""`clearbid open`, `bid`, `close`, `cancel` and `watch`: the client on the command line."""
+"""`clearbid open`, `update`, `bid`, `close`, `cancel` and `watch`: the client on the command line."""
 
 import asyncio
 from argparse import Namespace
@@ -14,7 +14,7 @@ from clearbid.cli.text import printable
 from clearbid.client import Client, RoundResult
 from clearbid.client.signing import require_round
 from clearbid.errors import ClearbidError
-from clearbid.market.events import OpenAuction, Receipt, Submission, read_submission
+from clearbid.market.events import OpenAuction, Receipt, Submission, UpdateAuction, read_submission
 from clearbid.market.problems import InvalidInput, quoted
 from clearbid.messaging.settings import Security
 
@@ -25,6 +25,18 @@ def add_open(parser: Parser) -> Runner:
     )
     _add_publishing(parser)
     return _open
+
+
+def add_update(parser: Parser) -> Runner:
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        nargs="?",
+        default=STANDARD_INPUT,
+        help="One update, a list of them, or JSON Lines; else standard input.",
+    )
+    _add_publishing(parser)
+    return _update
 
 
 def add_bid(parser: Parser) -> Runner:
@@ -92,6 +104,17 @@ def _open(options: Namespace) -> int:
     with blaming(options.file):
         auction = OpenAuction.model_validate(read_object(options.file))
     return _publish_one(options, lambda client: client.open_auction(auction))
+
+
+def _update(options: Namespace) -> int:
+    updates = []
+    with blaming(options.file):
+        for number, document in enumerate(read_documents(options.file), 1):
+            with blaming(f"update {number}"):
+                updates.append(UpdateAuction.model_validate(document))
+        if not updates:
+            raise InvalidInput("holds no updates")
+    return _publish(options, lambda client: client.update_many(updates))
 
 
 def _bid(options: Namespace) -> int:

@@ -21,6 +21,7 @@ from clearbid.market.events import (
     OutputEvent,
     Receipt,
     Submission,
+    UpdateAuction,
     read_command,
     read_submission,
 )
@@ -29,6 +30,7 @@ from clearbid.messaging.settings import Security, Settings
 from clearbid.messaging.topics import Topics
 
 BidLike = Submission | Mapping[str, Any] | bytes
+UpdateLike = UpdateAuction | Mapping[str, Any]
 
 
 class Client:
@@ -81,11 +83,17 @@ class Client:
         await self._connections.aclose()
 
     async def open_auction(self, auction: OpenAuction | Mapping[str, Any]) -> Receipt:
-        if isinstance(auction, OpenAuction):
-            return await self._command(auction)
-        if auction.get("type", "open_auction") != "open_auction":
-            raise InvalidInput("type: must be open_auction, or left out")
-        return await self._command(read_command({**auction, "type": "open_auction"}))
+        return await self._command(_as_command(auction, "open_auction"))
+
+    async def update(self, update: UpdateLike) -> Receipt:
+        """Changes the terms of later rounds. The receipt's `round` is the first of them."""
+        (receipt,) = await self.update_many([update])
+        return receipt
+
+    async def update_many(self, updates: Iterable[UpdateLike]) -> list[Receipt]:
+        """As `update`, in batches. They are judged one by one, in this order, which is also that of the receipts."""
+        commands = (_as_command(update, "update_auction") for update in updates)
+        return await self._publish(self._topics.commands, [_record(each, each.auction_id) for each in commands])
 
     async def close_round(self, auction_id: str, round: int | None = None) -> Receipt:
         """Ends the open round now. With `round`, only that one, which is safe to repeat."""
@@ -144,6 +152,14 @@ class Client:
                         for record in batch:
                             if key in (None, record.key) and (event := read_known(record.value)):
                                 yield event
+
+
+def _as_command(command: Command | Mapping[str, Any], kind: str) -> Command:
+    if not isinstance(command, Mapping):
+        return command
+    if command.get("type", kind) != kind:
+        raise InvalidInput(f"type: must be {kind}, or left out")
+    return read_command({**command, "type": kind})
 
 
 def _bid_record(bid: BidLike, signer: Signer | None) -> Record:

@@ -5,10 +5,11 @@ Boundaries are computed, not stored, so a round that runs to its deadline costs 
 """
 
 from bisect import bisect_right
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 from clearbid.intake.decisions import Ended, Opened
-from clearbid.market.rounds import Terms
+from clearbid.intake.terms import TermsByRound
 
 
 class _Anchor(NamedTuple):
@@ -29,14 +30,13 @@ class Remains(NamedTuple):
 
 
 class Auction:
-    __slots__ = ("_anchors", "_last_round", "_terms", "cancelled_at", "id", "opened", "terms_json")
+    __slots__ = ("_anchors", "_last_round", "cancelled_at", "id", "opened", "terms")
 
     def __init__(self, opened: Opened, terms_json: bytes) -> None:
         self.id = opened.auction_id
         self.opened = opened
-        self.terms_json = terms_json
+        self.terms = TermsByRound(terms_json)
         self.cancelled_at: int | None = None
-        self._terms: Terms | None = None
         self._last_round = opened.rounds
         self._anchors = [_Anchor(0, opened.starts_at)]
 
@@ -54,10 +54,12 @@ class Auction:
         auction._anchors, auction.cancelled_at = [_Anchor(remains.last_round, remains.closed_at)], remains.cancelled_at
         return auction
 
-    def saved(self, time: int) -> dict[str, Any]:
-        """An auction that is not over, as far as it matters after this instant."""
+    def saved(self, time: int) -> Iterator[dict[str, Any]]:
+        """An auction that is not over, as far as it matters after this instant. No row holds more than one command."""
         anchors = self._anchors[self._anchor_index(time) :]
-        return {"opened": self.opened.model_dump(), "terms": self.terms_json.decode(), "anchors": anchors}
+        yield {"opened": self.opened.model_dump(), "terms": self.terms.opening.decode(), "anchors": anchors}
+        for first_round, changes in self.terms.updates_from(self.round_at(time)):
+            yield {"auction_id": self.id, "round": first_round, "changes": changes.decode()}
 
     def remains(self) -> Remains:
         assert self._last_round is not None
@@ -70,6 +72,7 @@ class Auction:
         return not self.has_round(self.round_at(time))
 
     def forget_before(self, time: int) -> None:
+        self.terms.forget_before(self.round_at(time))
         del self._anchors[: self._anchor_index(time)]
 
     def remembers(self, boundary: int) -> bool:
@@ -82,11 +85,10 @@ class Auction:
     def opens_at(self) -> int:
         return max(self.opened.at, self.opened.starts_at)
 
-    @property
-    def terms(self) -> Terms:
-        if self._terms is None:
-            self._terms = Terms.model_validate_json(self.terms_json)
-        return self._terms
+    def update(self, first_round: int, changes: bytes) -> None:
+        # Where brokers' clocks disagree, an update can come after this instance has sealed the last round.
+        if self.terms.opening:
+            self.terms = self.terms.updated(first_round, changes)
 
     def end_round(self, ended: Ended) -> None:
         if ended.round:
@@ -97,7 +99,7 @@ class Auction:
 
     def forget_terms(self) -> None:
         """Once every round is sealed, the timetable alone explains why a bid is refused."""
-        self.terms_json, self._terms = b"", None
+        self.terms = TermsByRound(b"")
         if self.opened.bidder_keys:
             self.opened = self.opened.model_copy(update={"bidder_keys": {}})
 

@@ -63,7 +63,7 @@ class BidDesk(Desk):
         signed = None if keys is None else self._authenticate(record, submission, keys, number)
         if isinstance(submission, PlaceBid):
             try:
-                auction.terms.admit(submission)
+                auction.terms.of(number).admit(submission)
             except InvalidInput as problem:
                 raise Rejection(problem.code, str(problem), number) from None
         entry = Accepted(

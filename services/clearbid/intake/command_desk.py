@@ -1,4 +1,4 @@
-"""The commands topic: the one place that decides when auctions begin and end, and that announces their rounds."""
+"""The commands topic: the one place that decides how auctions begin, change and end, and announces their rounds."""
 
 import hashlib
 import json
@@ -6,10 +6,11 @@ from functools import partial
 
 from clearbid.intake import snapshots
 from clearbid.intake.auction import Auction
-from clearbid.intake.decisions import CaughtUp, Decision, Ended, Opened, Widened
+from clearbid.intake.decisions import CaughtUp, Decision, Ended, Opened, Updated, Widened
 from clearbid.intake.desk import Desk, Horizon
 from clearbid.intake.receipts import Rejection, answer, find_auction, open_round, written
 from clearbid.intake.schedule import Schedule
+from clearbid.intake.updates import judge_update
 from clearbid.market.events import (
     AuctionCancelled,
     CancelAuction,
@@ -19,6 +20,7 @@ from clearbid.market.events import (
     RoundClosed,
     RoundEvent,
     RoundOpened,
+    UpdateAuction,
     instant,
     milliseconds,
     read_command,
@@ -67,6 +69,11 @@ class CommandDesk(Desk):
         match command:
             case OpenAuction():
                 return self._open(command, now)
+            case UpdateAuction():
+                auction = find_auction(self._schedule, command.auction_id, now)
+                number, changes = judge_update(auction, command, now)
+                self._decide(Updated(auction_id=auction.id, round=number), changes)
+                return number
             case CloseRound():
                 auction = find_auction(self._schedule, command.auction_id, now)
                 number = open_round(auction, now, command.round)
@@ -135,7 +142,7 @@ class CommandDesk(Desk):
                         opens_at=instant(time),
                         closes_at=instant(deadline),
                         signed=auction.opened.bidder_keys is not None,
-                        **dict(auction.terms),
+                        **dict(auction.terms.of(boundary + 1)),
                     )
                 )
         return self._cursor.time >= until
@@ -149,13 +156,13 @@ class CommandDesk(Desk):
             partitions=self._schedule.bid_partitions,
             time_limit_seconds=auction.opened.time_limit_seconds,
         )
-        value = closing.encode(auction.terms_json)
+        value = closing.encode(auction.terms.json_of(number))
         self._draft.records.append(Outgoing(self._topics.book, auction.id, value, auction.opened.book_partition))
         if not closing.cancelled:
             self._announce(RoundClosed(auction_id=auction.id, round=number, closed_at=instant(time), last=last))
 
     def _decide(self, decision: Decision, attachment: bytes = b"") -> None:
-        key = decision.auction_id if isinstance(decision, Opened | Ended) else None
+        key = decision.auction_id if isinstance(decision, Opened | Updated | Ended) else None
         self._draft.records.append(Outgoing(self._topics.schedule, key, decision.encode(attachment), 0))
         self._schedule.apply(decision, attachment)
 

@@ -73,7 +73,7 @@ class Cursor:
             boundary = self._ahead[auction]
             self.time = max(self.time, time)
             self._await(auction, boundary + 1)
-            work += 1 + len(auction.terms_json) // 1000
+            work += 1 + auction.terms.size_of(boundary + 1) // 1000
             yield auction, boundary
         self.time = until
 

@@ -22,6 +22,14 @@ class Opened(Stored):
     bidder_keys: dict[str, str] | None = None
 
 
+class Updated(Stored):
+    """From this round on, some of the auction's terms differ. Attached: those fields."""
+
+    type: Literal["updated"] = "updated"
+    auction_id: str
+    round: int
+
+
 class Ended(Stored):
     """A round ended before its deadline, and with `cancelled` so did the auction. Round 0: none had opened."""
 
@@ -50,7 +58,8 @@ class CaughtUp(Stored):
 class Snapshot(Stored):
     """One part of the state after so many decisions, for readers whose time is past `time`. It decides nothing.
 
-    Attached: a list with an object for each open auction, and a list for each that is over.
+    Attached: a list with a list for each auction that is over, and an object for each that is open. That is followed by
+    an object with `changes` for each updated value that the auction still needs.
     """
 
     type: Literal["snapshot"] = "snapshot"
@@ -63,7 +72,7 @@ class Snapshot(Stored):
     parts: int
 
 
-Decision = Opened | Ended | Widened | CaughtUp | Snapshot
+Decision = Opened | Updated | Ended | Widened | CaughtUp | Snapshot
 
 _DECISION: TypeAdapter[Decision] = TypeAdapter(Annotated[Decision, Field(discriminator="type")])
 

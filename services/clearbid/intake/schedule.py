@@ -4,7 +4,7 @@ import json
 
 from clearbid.intake.auction import Auction, Remains
 from clearbid.intake.cursor import Cursor, Place
-from clearbid.intake.decisions import CaughtUp, Decision, Ended, Opened, Snapshot, Widened
+from clearbid.intake.decisions import CaughtUp, Decision, Ended, Opened, Snapshot, Updated, Widened
 
 
 class Schedule:
@@ -13,6 +13,7 @@ class Schedule:
         self.past: dict[str, Remains] = {}
         self.snapshots: list[Snapshot] = []
         self.snapshot_bytes = 0
+        self.update_bytes_since_snapshot = 0
         self.decisions = 0
         self.bid_partitions = 0
         self.commands_decided = 0
@@ -49,6 +50,9 @@ class Schedule:
                 auction = self.auctions[decision.auction_id] = Auction(decision, attachment)
                 for cursor in started:
                     cursor.add(auction)
+            case Updated():
+                self.auctions[decision.auction_id].update(decision.round, attachment)
+                self.update_bytes_since_snapshot += len(attachment)
             case Ended():
                 auction = self.auctions[decision.auction_id]
                 auction.end_round(decision)
@@ -71,11 +75,14 @@ class Schedule:
 
     def _note_snapshot(self, snapshot: Snapshot, attachment: bytes) -> None:
         self.snapshot_bytes = len(attachment) + (self.snapshot_bytes if snapshot.part > 1 else 0)
+        self.update_bytes_since_snapshot = 0
         # Only a reader that starts here has yet to count the decisions before it.
         if not self.decisions:
             for row in json.loads(attachment):
                 if isinstance(row, list):
                     self.past[row[0]] = Remains._make(row)
+                elif "changes" in row:
+                    self.auctions[row["auction_id"]].update(row["round"], row["changes"].encode())
                 else:
                     auction = Auction.from_saved(row)
                     self.auctions[auction.id] = auction

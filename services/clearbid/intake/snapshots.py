@@ -20,6 +20,8 @@ _PART_BYTES = 200_000
 
 def is_due(schedule: Schedule) -> bool:
     since = schedule.decisions - (schedule.snapshots[-1].decisions if schedule.snapshots else 0)
+    # Outdated terms are freed at snapshots, so a large update counts as many decisions.
+    since += schedule.update_bytes_since_snapshot // _BYTES_A_DECISION
     return since >= max(_LEAST_DECISIONS, schedule.snapshot_bytes // _BYTES_A_DECISION)
 
 
@@ -49,4 +51,4 @@ def take(schedule: Schedule, time: int, offset: int) -> Iterator[tuple[Snapshot,
 def _rows(schedule: Schedule, time: int) -> Iterator[Remains | dict[str, Any]]:
     yield from schedule.past.values()
     for auction in schedule.auctions.values():
-        yield auction.remains() if auction.is_over(time) else auction.saved(time)
+        yield from [auction.remains()] if auction.is_over(time) else auction.saved(time)

@@ -9,17 +9,20 @@ from pydantic import (
     AwareDatetime,
     BeforeValidator,
     Field,
+    SerializerFunctionWrapHandler,
     TypeAdapter,
     ValidationError,
+    model_serializer,
     model_validator,
 )
 
 from clearbid.market.bids import Bid
+from clearbid.market.limits import MAX_ITEMS, MAX_RULED_BIDDERS
 from clearbid.market.model import Model
 from clearbid.market.problems import InvalidInput, explain, refusal
 from clearbid.market.public_keys import PublicKey
 from clearbid.market.results import Award, Summary
-from clearbid.market.rounds import Terms
+from clearbid.market.rounds import Item, Pricing, SpendLimits, Terms
 from clearbid.market.values import Name, Quantity
 
 MAX_RECORD_BYTES = 1_000_000
@@ -65,11 +68,22 @@ def _counts_from_one(number: int) -> int:
     return number
 
 
+def _check_winners(least: int | None, most: int | None) -> None:
+    if least is not None and most is not None and least > most:
+        raise refusal("min_winners: is above max_winners, so no bids could meet both; lower it or raise max_winners")
+
+
+def _change(description: str) -> Any:
+    """A field whose absence and null mean different things, so that its schema must name no default."""
+    return Field(default_factory=lambda: None, description=description)
+
+
 Instant = Annotated[AwareDatetime, BeforeValidator(_written_out), AfterValidator(_within_calendar)]
 Ordinal = Annotated[Quantity, AfterValidator(_counts_from_one)]
 RoundSeconds = Annotated[float, Field(ge=0.01, le=MAX_ROUND_SECONDS), BeforeValidator(_a_number)]
 TimeLimit = Annotated[float, Field(gt=0, le=MAX_TIME_LIMIT_SECONDS), BeforeValidator(_a_number)]
 BidderKeys = Annotated[dict[Name, PublicKey], Field(min_length=1, max_length=MAX_BIDDER_KEYS, fail_fast=True)]
+RuledBidders = Annotated[dict[Name, SpendLimits], Field(max_length=MAX_RULED_BIDDERS, fail_fast=True)]
 SequenceNumber = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 
 
@@ -107,6 +121,48 @@ class OpenAuction(Terms, Event):
         if self.closes_at and self.opens_at and milliseconds(self.closes_at) <= milliseconds(self.opens_at):
             raise refusal("closes_at: must be later than opens_at")
         return self
+
+    @model_validator(mode="after")
+    def _can_have_winners(self) -> Self:
+        _check_winners(self.min_winners, self.max_winners)
+        return self
+
+
+class UpdateAuction(Event):
+    """Changes the terms of an auction's later rounds. A field that is given is replaced whole, and the rest stay."""
+
+    type: Literal["update_auction"] = "update_auction"
+    auction_id: Name
+    round: Ordinal | None = Field(None, description="The first round to change. Left out: the next one to open.")
+    items: dict[Name, Item] = Field(
+        default_factory=dict,
+        min_length=1,
+        max_length=MAX_ITEMS,
+        fail_fast=True,
+        description="All the items, each with its quantity and rules.",
+    )
+    exact: bool | None = _change("Trade exactly each quantity; null means false.")
+    max_winners: Quantity | None = _change("At most this many bidders trade; null lifts the rule.")
+    min_winners: Quantity | None = _change("At least this many bidders trade; null lifts the rule.")
+    bidders: RuledBidders | None = _change("All the limits by bidder id; null lifts them.")
+    pricing: Pricing | None = _change("What a winner pays or gets; null means pay_as_bid.")
+
+    @property
+    def changed_fields(self) -> list[str]:
+        return [name for name in Terms.model_fields if name in self.model_fields_set]
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if not self.changed_fields:
+            raise refusal("give at least one of items, exact, max_winners, min_winners, bidders and pricing")
+        _check_winners(self.min_winners, self.max_winners)
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_the_unchanged(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Written as null, they would lift rules that were meant to stay."""
+        unchanged = Terms.model_fields.keys() - self.model_fields_set
+        return {name: value for name, value in serialize(self).items() if name not in unchanged}
 
 
 class CloseRound(Event):
@@ -236,7 +292,7 @@ class RoundCleared(Summary, Event):
     bidders: int = Field(description="How many awards came before this event, losers' included.")
 
 
-Command = OpenAuction | CloseRound | CancelAuction
+Command = OpenAuction | UpdateAuction | CloseRound | CancelAuction
 Submission = PlaceBid | Withdraw
 RoundEvent = RoundOpened | RoundClosed | AuctionCancelled
 AllocationEvent = BidderAward | RoundCleared
@@ -244,6 +300,7 @@ OutputEvent = Receipt | RoundEvent | AllocationEvent
 
 _COMMANDS: dict[str, type[Command]] = {
     "open_auction": OpenAuction,
+    "update_auction": UpdateAuction,
     "close_round": CloseRound,
     "cancel_auction": CancelAuction,
 }
