@@ -1,0 +1,1 @@
+"""The page for the person who signs an award: its figures, its charts and its words."""

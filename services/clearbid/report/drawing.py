@@ -1,0 +1,112 @@
+"""Draws an item's curves and awarded points with matplotlib, as an image that the page embeds."""
+
+import io
+from base64 import b64encode
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import style
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from clearbid.market.rounds import Item
+from clearbid.report.frames import Frame, Offer
+
+COLOURS = ("#1f5fa8", "#c8501e", "#1d7f5b", "#8a4a9e", "#94700a", "#0f7f93", "#b03060", "#4b5460")
+_GREY, _INK, _POINT = "#9aa3ad", "#1c2530", "#c8501e"
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "clearbid",
+    "font.size": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": _GREY,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#eceff2",
+    "xtick.major.size": 0,
+    "ytick.major.size": 0,
+}
+_SCALES = ((1e12, " tn"), (1e9, " bn"), (1e6, " m"))
+# More lines or points than this are smaller and quicker as pixels.
+_MOST_VECTORS = 200
+
+
+def draw(item: Item, named: Sequence[Offer], others: Sequence[Offer], winners: Sequence[Offer]) -> str:
+    """A data URL. The named offers get a colour and a number each; all the winners get their point."""
+    with style.context(["default", _STYLE]):
+        frame = Frame.around(item, [*named, *others], winners)
+        figure = Figure(figsize=(4.6, 2.7))
+        axes = figure.add_axes((0.16, 0.16, 0.82, 0.82))
+        _set_up(axes, frame)
+        faintness = min(0.8, 5 / (len(others) + 1) ** 0.5)
+        _curves(axes, frame, [offer for offer in others if not offer.line], _GREY, 0.7, faintness)
+        _curves(axes, frame, [offer for offer in others if offer.line], COLOURS[0], 0.7, faintness)
+        for number, offer in enumerate(named, 1):
+            _named(axes, frame, offer, number)
+        if winners and not named:
+            points = np.array([point for offer in winners for point in offer.points])
+            dense = len(points) > _MOST_VECTORS
+            axes.scatter(*points.T, s=5 if dense else 12, color=_POINT, linewidths=0, zorder=3, rasterized=dense)
+        _limits(axes, frame, item)
+        image = io.BytesIO()
+        figure.savefig(image, format="svg", dpi=120, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return "data:image/svg+xml;base64," + b64encode(image.getvalue()).decode()
+
+
+def _set_up(axes: Any, frame: Frame) -> None:
+    if frame.logarithmic:
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_locator(NullLocator())
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5]))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5]))
+    axes.xaxis.set_major_formatter(_tick)
+    axes.yaxis.set_major_formatter(_tick)
+    axes.set_xlim(0.8 if frame.logarithmic else 0, frame.reach)
+    axes.set_ylim(frame.lowest, frame.highest)
+    axes.set_xlabel("Quantity (logarithmic scale)" if frame.logarithmic else "Quantity")
+    axes.set_ylabel("Price per unit")
+
+
+def _tick(value: float, _position: int) -> str:
+    scale, suffix = next((pair for pair in _SCALES if abs(value) >= pair[0]), (1, ""))
+    return f"{value / scale + 0:,.6g}{suffix}".replace("-", "\N{MINUS SIGN}")
+
+
+def _curves(axes: Any, frame: Frame, offers: Sequence[Offer], colour: str, width: float, alpha: float) -> None:
+    strokes = [stroke for offer in offers for stroke in frame.strokes(offer)]
+    shared = {"color": colour, "alpha": alpha, "rasterized": len(strokes) > _MOST_VECTORS}
+    if strokes:
+        axes.add_collection(LineCollection(strokes, linewidths=width, **shared), autolim=False)
+    # An all-or-nothing lot is a line of no length.
+    if lots := [stroke[0] for stroke in strokes if stroke[0, 0] == stroke[-1, 0]]:
+        axes.scatter(*np.array(lots).T, s=7 * width, linewidths=0, **shared)
+
+
+def _named(axes: Any, frame: Frame, offer: Offer, number: int) -> None:
+    colour = COLOURS[number - 1]
+    _curves(axes, frame, [offer], colour, 2 if offer.line else 1.1, 1)
+    label = {"ha": "center", "va": "center_baseline", "size": 7.5, "weight": "bold", "zorder": 5}
+    for quantity, price in offer.points:
+        if offer.factor != 1:
+            prices = price, price * float(offer.factor)
+            axes.plot((quantity, quantity), prices, ":", color=colour, marker="D", markevery=[1], ms=4.5, lw=1)
+        axes.plot(quantity, price, "o", color=colour, ms=12, mec="white", zorder=4, clip_on=False)
+        axes.text(quantity, price, str(number), color="white", **label)
+    ends = [stroke[-1] for stroke in frame.strokes(offer) if frame.lowest < stroke[-1, 1] < frame.highest]
+    if ends and not offer.line:
+        axes.annotate(str(number), max(ends, key=tuple), (-4, 6), textcoords="offset points", color=colour, **label)
+
+
+def _limits(axes: Any, frame: Frame, item: Item) -> None:
+    rule, words = {"color": _INK, "lw": 0.7, "ls": (0, (4, 3))}, {"color": _INK, "size": 7.5}
+    for quantity, label in {item.cap: "share limit ", item.quantity: "round's quantity "}.items():
+        if quantity and quantity <= frame.reach:
+            axes.axvline(quantity, **rule)
+            axes.text(quantity, frame.highest, label, ha="right", va="top", rotation=90, **words)
+    if item.reserve_price is not None:
+        axes.axhline(float(item.reserve_price), **rule)
+        axes.text(axes.get_xlim()[0], float(item.reserve_price), " reserve price", va="bottom", **words)

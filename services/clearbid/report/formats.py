@@ -1,0 +1,79 @@
+"""How names and numbers are written on the page. No price is ever rounded, and a range only outwards."""
+
+import unicodedata
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+
+from markupsafe import Markup
+
+from clearbid.market.values import EXACT, ONE, plain
+from clearbid.report.spans import Span
+
+_MINUS = "\N{MINUS SIGN}"
+_UNSEEN = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+# Persian, Indic scripts and emoji are spelt with these.
+_JOINERS = "\N{ZERO WIDTH NON-JOINER}\N{ZERO WIDTH JOINER}"
+_RANGE_DIGITS = 4
+
+
+def visible(text: str) -> str:
+    """Spells out the characters that would hide in a name or reorder the text around it."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(character)[1:-1]
+        if unicodedata.category(character) in _UNSEEN and (character not in _JOINERS or before.isascii())
+        else character
+        for before, character in zip(" " + text, text, strict=False)
+    )
+
+
+def name(text: str) -> Markup:
+    """A user's text, whose direction of writing cannot reach its neighbours."""
+    return Markup("<bdi>{}</bdi>").format(visible(text))
+
+
+def count(number: int, noun: str = "") -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}" if noun else f"{number:,}"
+
+
+def money(amount: Decimal) -> str:
+    # Only a forged result holds such an amount, and in full it could fill the memory.
+    if abs(amount.adjusted()) > 2 * EXACT.prec:
+        return str(amount)
+    whole, _, decimals = format(amount.copy_abs(), ",f").partition(".")
+    return f"{_MINUS if amount < 0 else ''}{whole}.{decimals.rstrip('0'):0<2}"
+
+
+def change(amount: Decimal) -> str:
+    return f"{'+' if amount > 0 else ''}{money(amount)}"
+
+
+def factor(amount: Decimal) -> str:
+    return money(amount).rstrip("0").removesuffix(".")
+
+
+def percent(fraction: Decimal) -> str:
+    return f"{plain(fraction * 100)}%".replace("-", _MINUS)
+
+
+def rough_percent(fraction: Decimal | float) -> str:
+    return percent(Decimal(f"{fraction:.3g}"))
+
+
+def span(amount: Span) -> str:
+    if amount.is_exact:
+        return money(amount.low)
+    low, high = _outwards(amount.low, ROUND_FLOOR), _outwards(amount.high, ROUND_CEILING)
+    if low and high:
+        return f"{low} to {high} (not proven)"
+    return f"at least {low} (not proven)" if low else f"at most {high} (not proven)" if high else "not proven"
+
+
+def at_most(amount: Decimal) -> str | None:
+    return _outwards(amount, ROUND_CEILING)
+
+
+def _outwards(end: Decimal, rounding: str) -> str | None:
+    if end.is_infinite():
+        return None
+    return money(end.quantize(ONE.scaleb(min(-2, end.adjusted() + 1 - _RANGE_DIGITS)), rounding))
