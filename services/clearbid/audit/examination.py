@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 
 from clearbid.audit.comparison import compare
+from clearbid.audit.infeasibility import examine_conflict
+from clearbid.audit.payments import compare_payments
 from clearbid.audit.rebuilding import Rebuilt
 from clearbid.audit.report import Findings, Report
 from clearbid.audit.trail import Trail
@@ -12,9 +14,13 @@ from clearbid.market.results import Allocation, Summary
 from clearbid.market.rounds import Round
 
 
-def examine(trail: Trail, rebuilt: Rebuilt, findings: Findings, clear: Callable[[Round], Allocation]) -> Report:
+def published_result(trail: Trail) -> Allocation:
     summary = trail.summaries[0]
-    published = Allocation(**{name: getattr(summary, name) for name in Summary.model_fields}, awards=[*trail.awards])
+    return Allocation(**{name: getattr(summary, name) for name in Summary.model_fields}, awards=[*trail.awards])
+
+
+def examine(trail: Trail, rebuilt: Rebuilt, findings: Findings, clear: Callable[[Round], Allocation]) -> Report:
+    published = published_result(trail)
     if len(trail.summaries) > 1:
         findings.problems.append(f"The round has {len(trail.summaries)} results, where it must have one.")
     if rebuilt.closing.cancelled:
@@ -25,8 +31,12 @@ def examine(trail: Trail, rebuilt: Rebuilt, findings: Findings, clear: Callable[
     elif mismatches:
         findings.problems += mismatches
     else:
-        findings.proven += what_holds(published)
-        compare(rebuilt.round, published, clear(rebuilt.round), findings)
+        findings.proven += what_holds(rebuilt.round, published)
+        again = clear(rebuilt.round)
+        compare(rebuilt.round, published, again, findings)
+        compare_payments(rebuilt.round, published, again, findings)
+        if published.conflict and not again.has_allocation:
+            examine_conflict(rebuilt.round, published.conflict, again, findings, clear)
     deleted = ", some of whose old records have been deleted" if trail.trimmed else ""
     findings.unproven.append(f"That every valid bid is in the book{deleted}: each bidder's receipts show that.")
     return findings.report()
