@@ -7,11 +7,12 @@ from argparse import Namespace
 from pathlib import Path
 
 import clearbid
-from clearbid.audit.examination import examine
+from clearbid.audit.examination import examine, published_result
 from clearbid.audit.rebuilding import rebuild
 from clearbid.audit.report import Findings, Report
 from clearbid.audit.trail import read_trail
 from clearbid.cli.connection import add_connection, connection_settings
+from clearbid.cli.html_report import add_report_option, write_report
 from clearbid.cli.options import Parser, Runner, round_number, seconds
 from clearbid.cli.progress import Progress
 from clearbid.cli.reports import EPILOG, EXIT_CODES, print_report
@@ -29,6 +30,7 @@ def add_audit(parser: Parser) -> Runner:
     parser.add_argument(
         "--round-file", type=Path, metavar="FILE", help="Write the round here, for `clear` or `verify`."
     )
+    add_report_option(parser)
     parser.add_setting("--time-limit", seconds, "SECONDS", "For the second clearing; else the auction's own.")
     parser.add_json_switch("Print the report as JSON.")
     add_connection(parser)
@@ -39,17 +41,20 @@ def add_audit(parser: Parser) -> Runner:
 def _audit(options: Namespace) -> int:
     try:
         with Progress() as progress:
-            report = _examine(options, progress)
+            round_, published, report = _examine(options, progress)
+            progress.pause()
+            exit_code = print_report(report, options.json)
+            write_report(options, round_, published, progress, report)
     except InvalidInput:
         raise
     except ClearbidError as error:
         # The usual code for a failure would say that the result is wrong.
         print(f"clearbid audit: {printable(str(error))}", file=sys.stderr)
         return EXIT_CODES["inconclusive"]
-    return print_report(report, options.json)
+    return exit_code
 
 
-def _examine(options: Namespace, progress: Progress) -> Report:
+def _examine(options: Namespace, progress: Progress) -> tuple[Round, Allocation, Report]:
     progress.report_if_slow("Reading the round from Kafka")
     trail = asyncio.run(read_trail(connection_settings(options), options.timeout, options.auction, options.round))
     # Compiled code would keep Python's own handlers waiting.
@@ -70,4 +75,4 @@ def _examine(options: Namespace, progress: Progress) -> Report:
         progress.report_if_slow(f"Clearing {len(round_.bids):,} bids again, for up to {time_limit:g} s")
         return clearbid.clear(round_, time_limit=time_limit)
 
-    return examine(trail, rebuilt, findings, clear)
+    return rebuilt.round, published_result(trail), examine(trail, rebuilt, findings, clear)
