@@ -1,11 +1,9 @@
 """`--report out.html`: the page for the person who signs the award."""
 
-import os
-from argparse import ArgumentTypeError, Namespace
-from pathlib import Path
+from argparse import Namespace
 from typing import TYPE_CHECKING
 
-from clearbid.cli.options import Parser
+from clearbid.cli.options import Parser, writable
 from clearbid.cli.progress import Progress
 from clearbid.market.problems import InvalidInput
 from clearbid.market.results import Allocation
@@ -20,7 +18,7 @@ _COMPARISON_SECONDS = 10.0
 def add_report_option(parser: Parser) -> None:
     parser.add_argument(
         "--report",
-        type=_writable_page,
+        type=writable(".html", ".htm"),
         metavar="FILE.html",
         help=f"Write a page to sign. Its comparisons take up to --time-limit more, else {_COMPARISON_SECONDS:g} s.",
     )
@@ -41,18 +39,3 @@ def write_report(
     except OSError as error:
         raise InvalidInput(f"{options.report}: cannot be written: {error.strerror}") from None
     progress.pause()
-
-
-def _writable_page(text: str) -> Path:
-    """Refuses now what would otherwise fail after a long solve. The suffix keeps a slip from overwriting the bids."""
-    path = Path(text)
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise ArgumentTypeError(f"{text!r} must end in .html; for a PDF, print that page from a browser")
-    existed = os.path.lexists(path)
-    try:
-        path.open("a").close()
-    except OSError as error:
-        raise ArgumentTypeError(f"{text!r} cannot be written: {error.strerror}") from None
-    if not existed:
-        path.unlink()
-    return path

@@ -2,7 +2,8 @@
 
 import io
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -34,22 +35,20 @@ _SCALES = ((1e12, " tn"), (1e9, " bn"), (1e6, " m"))
 _MOST_VECTORS = 200
 
 
-def draw(item: Item, named: Sequence[Offer], others: Sequence[Offer], winners: Sequence[Offer]) -> str:
+def draw(item: Item, named: Mapping[int, Offer], others: Sequence[Offer], winners: Sequence[Offer]) -> str:
     """A data URL. The named offers get a colour and a number each; all the winners get their point."""
     with style.context(["default", _STYLE]):
-        frame = Frame.around(item, [*named, *others], winners)
+        frame = Frame.around(item, [*named.values(), *others], winners)
         figure = Figure(figsize=(4.6, 2.7))
-        axes = figure.add_axes((0.16, 0.16, 0.82, 0.82))
+        axes = figure.add_axes((0.15, 0.16, 0.8, 0.77))
         _set_up(axes, frame)
-        faintness = min(0.8, 5 / (len(others) + 1) ** 0.5)
+        faintness = min(0.7, 4 / (len(others) + 1) ** 0.5)
         _curves(axes, frame, [offer for offer in others if not offer.line], _GREY, 0.7, faintness)
         _curves(axes, frame, [offer for offer in others if offer.line], COLOURS[0], 0.7, faintness)
-        for number, offer in enumerate(named, 1):
+        for number, offer in named.items():
             _named(axes, frame, offer, number)
         if winners and not named:
-            points = np.array([point for offer in winners for point in offer.points])
-            dense = len(points) > _MOST_VECTORS
-            axes.scatter(*points.T, s=5 if dense else 12, color=_POINT, linewidths=0, zorder=3, rasterized=dense)
+            _crowd(axes, frame, winners)
         _limits(axes, frame, item)
         image = io.BytesIO()
         figure.savefig(image, format="svg", dpi=120, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
@@ -86,9 +85,23 @@ def _curves(axes: Any, frame: Frame, offers: Sequence[Offer], colour: str, width
         axes.scatter(*np.array(lots).T, s=7 * width, linewidths=0, **shared)
 
 
+def _crowd(axes: Any, frame: Frame, winners: Sequence[Offer]) -> None:
+    """A point that is out of the frame becomes an arrowhead on its edge."""
+    quantities, prices = np.array([point for offer in winners for point in offer.points]).T
+    shown = prices.clip(frame.lowest, frame.highest)
+    dense, dot = len(prices) > _MOST_VECTORS, np.clip(130 / len(prices) ** 0.5, 1, 20)
+    look = {"color": _POINT, "linewidths": 0, "zorder": 3, "rasterized": dense, "clip_on": False}
+    for marker, size, chosen in ("o", dot, prices == shown), ("^", 25, prices > shown), ("v", 25, prices < shown):
+        if chosen.any():
+            axes.scatter(quantities[chosen], shown[chosen], size, marker=marker, **look)
+
+
 def _named(axes: Any, frame: Frame, offer: Offer, number: int) -> None:
     colour = COLOURS[number - 1]
     _curves(axes, frame, [offer], colour, 2 if offer.line else 1.1, 1)
+    strokes = sorted(frame.strokes(offer), key=lambda stroke: stroke[0, 0])
+    steps = [(lower[-1], higher[0]) for lower, higher in pairwise(strokes) if higher[0, 0] - lower[-1, 0] < 1.5]
+    axes.add_collection(LineCollection(steps, color=colour, linewidths=0.6, alpha=0.5), autolim=False)
     label = {"ha": "center", "va": "center_baseline", "size": 7.5, "weight": "bold", "zorder": 5}
     for quantity, price in offer.points:
         if offer.factor != 1:
@@ -96,17 +109,18 @@ def _named(axes: Any, frame: Frame, offer: Offer, number: int) -> None:
             axes.plot((quantity, quantity), prices, ":", color=colour, marker="D", markevery=[1], ms=4.5, lw=1)
         axes.plot(quantity, price, "o", color=colour, ms=12, mec="white", zorder=4, clip_on=False)
         axes.text(quantity, price, str(number), color="white", **label)
-    ends = [stroke[-1] for stroke in frame.strokes(offer) if frame.lowest < stroke[-1, 1] < frame.highest]
+    ends = [stroke[-1] for stroke in strokes if frame.lowest < stroke[-1, 1] < frame.highest]
     if ends and not offer.line:
-        axes.annotate(str(number), max(ends, key=tuple), (-4, 6), textcoords="offset points", color=colour, **label)
+        axes.annotate(str(number), ends[-1], (-4, 6), textcoords="offset points", color=colour, **label)
 
 
 def _limits(axes: Any, frame: Frame, item: Item) -> None:
     rule, words = {"color": _INK, "lw": 0.7, "ls": (0, (4, 3))}, {"color": _INK, "size": 7.5}
-    for quantity, label in {item.cap: "share limit ", item.quantity: "round's quantity "}.items():
+    # One label stands above the frame and one within it, so that they cannot meet.
+    for quantity, label, side in (item.quantity, "round's quantity", "bottom"), (item.cap, "share limit ", "top"):
         if quantity and quantity <= frame.reach:
             axes.axvline(quantity, **rule)
-            axes.text(quantity, frame.highest, label, ha="right", va="top", rotation=90, **words)
+            axes.text(quantity, frame.highest, label, ha="right", va=side, **words)
     if item.reserve_price is not None:
         axes.axhline(float(item.reserve_price), **rule)
         axes.text(axes.get_xlim()[0], float(item.reserve_price), " reserve price", va="bottom", **words)

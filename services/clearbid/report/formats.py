@@ -1,6 +1,7 @@
 """How names and numbers are written on the page. No price is ever rounded, and a range only outwards."""
 
 import unicodedata
+from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from markupsafe import Markup
@@ -13,6 +14,7 @@ _UNSEEN = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 # Persian, Indic scripts and emoji are spelt with these.
 _JOINERS = "\N{ZERO WIDTH NON-JOINER}\N{ZERO WIDTH JOINER}"
 _RANGE_DIGITS = 4
+_MOST_PADDING = 6
 
 
 def visible(text: str) -> str:
@@ -36,12 +38,17 @@ def count(number: int, noun: str = "") -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}" if noun else f"{number:,}"
 
 
-def money(amount: Decimal) -> str:
+def money(amount: Decimal, decimals: int = 2) -> str:
     # Only a forged result holds such an amount, and in full it could fill the memory.
     if abs(amount.adjusted()) > 2 * EXACT.prec:
         return str(amount)
-    whole, _, decimals = format(amount.copy_abs(), ",f").partition(".")
-    return f"{_MINUS if amount < 0 else ''}{whole}.{decimals.rstrip('0'):0<2}"
+    whole, _, fraction = format(amount.copy_abs(), ",f").partition(".")
+    return f"{_MINUS if amount < 0 else ''}{whole}.{fraction.rstrip('0'):0<{decimals}}"
+
+
+def places(amounts: Iterable[Decimal]) -> int:
+    """The decimals that line a column of these amounts up."""
+    return min(_MOST_PADDING, max((len(money(amount).partition(".")[2]) for amount in amounts), default=2))
 
 
 def change(amount: Decimal) -> str:
@@ -66,7 +73,9 @@ def span(amount: Span) -> str:
     low, high = _outwards(amount.low, ROUND_FLOOR), _outwards(amount.high, ROUND_CEILING)
     if low and high:
         return f"{low} to {high} (not proven)"
-    return f"at least {low} (not proven)" if low else f"at most {high} (not proven)" if high else "not proven"
+    if low and amount.low:
+        return f"at least {low} (not proven)"
+    return f"at most {high} (not proven)" if high else "not proven"
 
 
 def at_most(amount: Decimal) -> str | None:

@@ -1,5 +1,6 @@
 """The geometry of a chart: the price of one unit against the quantity, with fixed charges spread over the units."""
 
+import math
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
@@ -12,8 +13,10 @@ from clearbid.market.results import Line
 from clearbid.market.rounds import Item
 from clearbid.market.values import ONE
 
+# As many bids as colours can tell apart.
+FEW = 8
 _LOGARITHMIC_SPREAD = 25
-_POINTS_A_BEND = 16
+_POINTS_A_DOUBLING = 6
 
 
 class Offer(NamedTuple):
@@ -40,7 +43,7 @@ class Frame(NamedTuple):
 
     @classmethod
     def around(cls, item: Item, offers: Sequence[Offer], winners: Sequence[Offer]) -> "Frame":
-        """Holds every awarded point, but not the curves' far ends, nor prices far from all the others."""
+        """Leaves out the curves' far ends, and prices far from all the others unless one of a few winners has them."""
         segments = [segment for offer in offers for segment in offer.curve]
         points = [(*point, offer.factor) for offer in winners for point in offer.points]
         awarded = [quantity for quantity, _, _ in points]
@@ -49,25 +52,26 @@ class Frame(NamedTuple):
         shown = [segment for segment in segments if segment.start <= reach]
         prices = np.array([_each(segment, min(segment.end or reach, reach)) for segment in shown])
         low, high = np.percentile(prices, [10, 90], method="nearest")
-        leeway = 2 * (high - low) or abs(high)
+        leeway = 1.5 * (high - low) or abs(high)
+        won = [price * float(scale) for _, price, factor in points for scale in (1, factor)]
         kept = [
-            *prices[(low - leeway <= prices) & (prices <= high + leeway)],
-            *(price * float(scale) for _, price, factor in points for scale in (1, factor)),
+            *(price for price in (*prices, *won) if low - leeway <= price <= high + leeway),
+            *(won if len(points) <= FEW else []),
             *([] if item.reserve_price is None else [float(item.reserve_price)]),
         ]
         lowest, highest = min(kept), max(kept)
         margin = max(0.12 * (highest - lowest), 0.01 * max(abs(lowest), abs(highest))) or 1
         marks = [segment.start for segment in shown if segment.start > 1] + awarded
         logarithmic = bool(marks and reach > _LOGARITHMIC_SPREAD * np.median(marks))
-        return cls(reach, lowest - margin, highest + 2 * margin, logarithmic)
+        return cls(reach, lowest - margin, highest + 1.5 * margin, logarithmic)
 
     def strokes(self, offer: Offer) -> Iterator[NDArray[np.float64]]:
         """A line for each segment in view."""
         for segment in offer.curve:
             if segment.start <= self.reach:
                 start, end = segment.start, min(segment.end or self.reach, self.reach)
-                bends = segment.fixed_price and end > start
-                quantities = start * (end / start) ** np.linspace(0, 1, _POINTS_A_BEND if bends else 2)
+                bends = int(_POINTS_A_DOUBLING * math.log2(end / start)) if segment.fixed_price else 0
+                quantities = start * (end / start) ** np.linspace(0, 1, 2 + bends)
                 yield np.column_stack((quantities, float(segment.unit_price) + float(segment.fixed_price) / quantities))
 
 

@@ -45,6 +45,7 @@ def render(round_: Round, result: Allocation, seconds: float, audit: Report | No
                 vcg=round_.pricing == "vcg",
                 words=_WORDS[round_.direction],
                 winners=result.winners,
+                places=formats.places(award.price for award in result.winners),
                 bids={bid.bidder_id: bid for bid in round_.bids},
                 rules_by_path={str(rule): rule for rule in rules_of(round_)},
                 **vars(analysis),
