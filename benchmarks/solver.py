@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import geometric_mean, median
 
-from benchmarks import report
+from benchmarks import report, rules
 from benchmarks.families import generate
 from benchmarks.hard_rounds import HARD_ROUNDS
 from benchmarks.public import FORMATS
@@ -26,7 +26,7 @@ PROVEN = (
 WIDE = (("wide", 60), ("wide", 300))
 LARGE = (("single", 10_000), ("single", 100_000), ("bundles", 300), ("bundles", 3_000))
 SINGLE_ITEM_FORMATS = ("fixed_charge", "knapsack", "power")
-TABLES = ("families", "wide", "scale", "limits")
+TABLES = ("families", "wide", "scale", "limits", "rules", "payments")
 NAMES = {"highs": "HiGHS", "scip": "SCIP", "cpsat": "CP-SAT"}
 
 LIMIT = 60.0
@@ -123,6 +123,12 @@ class Benchmark:
                 status = clear(round_, limit, method).status
                 cells.append(f"{time.perf_counter() - began:.2f} s, `{status}`")
             yield report.row(name, *cells)
+
+    def rules(self) -> Iterator[str]:
+        return rules.rule_table(self.seeds, self.faults)
+
+    def payments(self) -> Iterator[str]:
+        return rules.payment_table(self.seeds, self.faults)
 
     def _compare(self, name: str, data: RoundData, solvers: list[str]) -> tuple[Run, dict[str, Run]]:
         ours, theirs = time_clearbid(data, LIMIT), race(data, solvers, LIMIT)

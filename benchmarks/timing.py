@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import clearbid
+from clearbid.solver import Method
 
 RoundData = dict[str, Any]
 
@@ -36,16 +37,19 @@ class Run:
         return abs(self.total - self.bound) / (max(abs(self.total), abs(self.bound)) or 1)
 
 
-def time_clearbid(data: RoundData, limit: float, repeats: int = 5) -> Run:
-    """The median wall time from a validated round to a verified allocation, after one run to warm up."""
+def time_clearbid(data: RoundData, limit: float, repeats: int = 5, method: Method = "auto") -> Run:
+    """The median wall time from a validated round to a verified allocation, after one run to warm up.
+
+    With no `repeats`, that one run counts.
+    """
     round_ = clearbid.Round.model_validate(data)
     seconds = []
     for _ in range(repeats + 1):
         began = time.perf_counter()
-        result = clearbid.clear(round_, time_limit=limit)
+        result = clearbid.clear(round_, time_limit=limit, method=method)
         seconds.append(time.perf_counter() - began)
-    total, bound = (None if amount is None else float(amount) for amount in (result.total, result.bound))
-    return Run(result.status, statistics.median(seconds[1:]), total, bound)
+    total, bound = (None if amount is None else float(amount) for amount in (result.objective, result.bound))
+    return Run(result.status, statistics.median(seconds[1:] or seconds), total, bound)
 
 
 def time_baseline(data: RoundData, solver: str, limit: float) -> Run:

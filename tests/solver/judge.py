@@ -54,32 +54,66 @@ def sign(data):
 
 
 def fills(data, traded):
-    surplus = [traded[item] - spec["quantity"] for item, spec in data["items"].items()]
-    return not any(surplus) if data.get("exact") else all(sign(data) * each >= 0 for each in surplus)
+    for item, spec in data["items"].items():
+        surplus = traded[item] - spec["quantity"]
+        is_allowed = surplus < 0 and "reserve_price" in spec
+        if surplus and not is_allowed and (data.get("exact") or sign(data) * surplus < 0):
+            return False
+    return True
 
 
-def full_search(data):
-    """The best total over every quantity of every curve, or None where nothing fills the round."""
+def reserve_value(data, traded):
+    specs = data["items"].items()
+    return sum(exact(spec.get("reserve_price", 0)) * max(0, spec["quantity"] - traded[item]) for item, spec in specs)
+
+
+def may_trade(data, bid, quantities):
+    """Whether the shares and the bidder's spend limits allow this trade, which the bid offers."""
+    if not any(quantities.values()):
+        return True
+    limits, total = data.get("bidders", {}).get(bid["bidder_id"], {}), price(bid, quantities)
+    specs = [(data["items"][item], count) for item, count in units(bid, quantities).items()]
+    return exact(limits.get("min_spend", total)) <= total <= exact(limits.get("max_spend", total)) and all(
+        count <= exact(spec["max_share"]) * spec["quantity"] for spec, count in specs if "max_share" in spec
+    )
+
+
+def may_win(data, winners):
+    return data.get("min_winners", 0) <= winners <= data.get("max_winners", winners)
+
+
+def full_search(data, open_end=0):
+    """The best objective over every quantity of every curve, or None where nothing fills the round.
+
+    A segment with no end is tried up to `open_end`, and at least past the demand.
+    """
     items, demand = list(data["items"]), [spec["quantity"] for spec in data["items"].values()]
-    # All quantities past the demand are alike: as good as the demand itself, or too many.
+    # All quantities past the demand are alike: as good as the demand itself, or too many. The winners are counted last.
     caps = [each + (sign(data) < 0 or bool(data.get("exact"))) for each in demand]
-    best = {(0,) * len(items): Fraction(0)}
+    caps.append(len(data["bids"]) if data.keys() & {"min_winners", "max_winners"} else 0)
+    best = {(0,) * len(caps): Fraction(0)}
     for bid in data["bids"]:
         options = [
-            [0, *(q for start, end in ranges(curve, max(demand) + 1) for q in range(start, end + 1))]
+            [0, *(q for start, end in ranges(curve, max(open_end, max(demand) + 1)) for q in range(start, end + 1))]
             for curve in bid["curves"].values()
         ]
         offers = {}
         for chosen in itertools.product(*options):
             quantities = dict(zip(bid["curves"], chosen, strict=True))
-            if (total := price(bid, quantities)) is not None:
+            if (total := price(bid, quantities)) is not None and may_trade(data, bid, quantities):
                 traded = units(bid, quantities)
-                _keep_least(offers, tuple(map(min, (traded[item] for item in items), caps)), sign(data) * total)
+                counts = [*(traded[item] for item in items), int(any(chosen))]
+                _keep_least(offers, tuple(map(min, counts, caps)), sign(data) * total)
         following = {}
         for (state, cost), (traded, extra) in itertools.product(best.items(), offers.items()):
             _keep_least(following, tuple(map(min, map(int.__add__, state, traded), caps)), cost + extra)
         best = following
-    costs = [cost for state, cost in best.items() if fills(data, dict(zip(items, state, strict=True)))]
+    ends = [(dict(zip(items, state, strict=False)), state[-1], cost) for state, cost in best.items()]
+    costs = [
+        cost + sign(data) * reserve_value(data, traded)
+        for traded, winners, cost in ends
+        if fills(data, traded) and may_win(data, winners)
+    ]
     return sign(data) * min(costs) if costs else None
 
 
@@ -102,8 +136,11 @@ def assert_consistent(data, result):
         assert exact(award["price"]) == price(bids[award["bidder_id"]], quantities)
         assert exact(award["price"]) == exact(award["factor"]) * sum(exact(line["price"]) for line in award["lines"])
         assert award["won"] == bool(quantities)
+        assert may_trade(data, bids[award["bidder_id"]], quantities)
         traded.update(units(bids[award["bidder_id"]], quantities))
     assert fills(data, traded)
+    assert may_win(data, sum(award["won"] for award in result["awards"]))
+    assert exact(result["objective"]) == exact(result["total"]) + reserve_value(data, traded)
     assert {name: item["traded"] for name, item in result["items"].items()} == {n: traded[n] for n in data["items"]}
     assert exact(result["total"]) == sum(exact(award["price"]) for award in result["awards"])
 
@@ -118,7 +155,7 @@ def assert_truthful(data, result, optimum):
     if result["status"] != "unknown":
         assert_consistent(data, result)
     if result["status"] == "optimal":
-        assert abs(exact(result["total"]) - optimum) <= PROOF * abs(exact(result["total"]))
+        assert abs(exact(result["objective"]) - optimum) <= PROOF * abs(exact(result["objective"]))
     elif result["bound"] is not None:
         assert sign(data) * exact(result["bound"]) <= sign(data) * optimum
 

@@ -8,10 +8,12 @@ from tests.solver.random_rounds import seeded
 
 # Of every thousand rounds. The last two kinds have slow references.
 SHARES = {
-    "ordinary": 150,
-    "wild_prices": 250,
-    "near_ties": 150,
-    "huge_quantities": 330,
+    "business_rules": 120,
+    "wild_business_rules": 80,
+    "ordinary": 100,
+    "wild_prices": 200,
+    "near_ties": 100,
+    "huge_quantities": 280,
     "huge_packages": 100,
     "overlapping_rules": 18,
     "identical_bids": 2,
@@ -30,7 +32,7 @@ def main(rounds=100_000, first_seed=1_000_000):
                 assert_truthful(data, result, optimum)
             except AssertionError:
                 wrong += 1
-                print(f"WRONG: {kind} seed {seed}: {result['status']} {result['total']}, optimum {optimum}")
+                print(f"WRONG: {kind} seed {seed}: {result['status']} {result['objective']}, optimum {optimum}")
         print(kind, dict(statuses), flush=True)
     print(f"{wrong} wrong")
     return bool(wrong)

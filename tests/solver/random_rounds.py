@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 
 import clearbid
-from tests.solver.judge import clear, exact, full_search, ranges, sign
+from tests.solver.judge import clear, exact, full_search, price, ranges, sign
 
 
 def ordinary_price(rng):
@@ -183,9 +183,58 @@ def identical_bids(rng):
     return data, None if least == np.inf else exact(sign(data) * int(least)) / 100
 
 
+RULES = ("max_winners", "min_winners", "max_share", "reserve_price", "max_spend", "min_spend")
+
+
+def ruled_round(rng, make_price=ordinary_price, rules=None):
+    """A small round with these business rules, or with a random few."""
+    data = small_round(rng, make_price, rng.random() < 0.4)
+    rules = rules or [rule for rule in RULES if rng.random() < 0.4]
+    may_exceed = sign(data) > 0 and not data["exact"]
+    for rule, rare in (("max_winners", 0), ("min_winners", 4)):
+        if rule in rules:
+            data[rule] = rng.choice([1, 1, 2, 2, 2, 3, rare])
+    for item in data["items"].values():
+        if "max_share" in rules and rng.random() < 0.7:
+            item["max_share"] = rng.choice(["0.34", "0.5", "0.5", "0.6", "0.75", "0.9", "1", "0"])
+        if "reserve_price" in rules and rng.random() < 0.8:
+            item["reserve_price"] = make_price(rng).lstrip("-" if may_exceed else "")
+    for bid in data["bids"]:
+        for rule in ("max_spend", "min_spend"):
+            if rule in rules and rng.random() < 0.6:
+                data.setdefault("bidders", {}).setdefault(bid["bidder_id"], {})[rule] = _some_price_of(rng, bid)
+        # Reaching a minimum can take any surplus, and a full search must end.
+        if may_exceed and "min_spend" in data.get("bidders", {}).get(bid["bidder_id"], {}):
+            for curve in bid["curves"].values():
+                for segment, (_, end) in zip(curve, list(ranges(curve, 12)), strict=True):
+                    segment["end"] = end
+    return data
+
+
+def _some_price_of(rng, bid):
+    """A price that the bid can come to, or one beside it, so that a limit often binds to the last digit."""
+    trade = {name: rng.randint(*rng.choice([(0, 0), *ranges(curve, 6)])) for name, curve in bid["curves"].items()}
+    total = price(bid, trade) or exact(rng.randint(-1, 9))
+    ticks = max(-(10**33), min(10**33, round(total * 10**18) + rng.choice([0, 0, 0, 1, -1, 10**16, -(10**16)])))
+    return f"{ticks}e-18"
+
+
+def business_rules(rng):
+    data = ruled_round(rng)
+    return data, full_search(data)
+
+
+def wild_business_rules(rng):
+    data = ruled_round(rng, rng.choice([wild_price, nearly_tied_price]))
+    return data, full_search(data)
+
+
 KINDS = {
     kind.__name__: kind
-    for kind in (ordinary, wild_prices, near_ties, huge_quantities, huge_packages, overlapping_rules, identical_bids)
+    for kind in (
+        *(ordinary, wild_prices, near_ties, huge_quantities, huge_packages, overlapping_rules, identical_bids),
+        *(business_rules, wild_business_rules),
+    )
 }
 
 

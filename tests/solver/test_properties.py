@@ -10,12 +10,6 @@ from tests.solver.judge import assert_consistent, assert_optimal, assert_truthfu
 from tests.solver.random_rounds import seeded
 
 
-@pytest.fixture
-def floating_point_only(monkeypatch):
-    """Takes away the exact fallback for small rounds, which would hide a weak search."""
-    monkeypatch.setattr(enumeration, "refusal", lambda round_: "switched off")
-
-
 @pytest.mark.parametrize("method", ["auto", "milp", "enumerate"])
 def test_every_method_matches_a_full_search(method):
     statuses = set()

@@ -9,7 +9,7 @@ import pytest
 import clearbid
 from benchmarks.families import generate
 from benchmarks.hard_rounds import subset_sum
-from clearbid.solver import pipeline
+from clearbid.solver import relaxation
 from clearbid.solver.proposal import Proposal
 from tests.solver.judge import assert_consistent, assert_truthful, clear, exact
 from tests.solver.random_rounds import seeded
@@ -117,7 +117,7 @@ def test_no_time_at_all_is_unknown():
     ],
 )
 def test_a_faulty_solver_awards_nothing(trades, bound, complaint, monkeypatch):
-    monkeypatch.setattr(pipeline, "propose", lambda *_: Proposal(trades, Decimal(bound)))
+    monkeypatch.setattr(relaxation, "propose", lambda *_: Proposal(trades, Decimal(bound)))
     result = clear(buying(5, offer("a", 1, 10)))
     assert (result["status"], winners(result)) == ("failed", [])
     assert complaint in result["reason"]

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from importlib import import_module
 from typing import Literal, get_args
 
 from clearbid.market.collection import no_garbage_collection
@@ -29,9 +30,12 @@ def clear(round: Round, time_limit: float | None = None, method: Method = "auto"
         raise InvalidInput("time_limit: must be a positive number of seconds, or None for no limit")
     if not is_compiled():
         warm_up()
+    counts_winners = round.max_winners is not None or round.min_winners is not None
+    packages = any(bid.packages for bid in round.bids)
     _load(
-        rules=any(bid.correlation or bid.exclusive for bid in round.bids),
-        packages=any(bid.packages for bid in round.bids),
+        rules=counts_winners or any(bid.correlation or bid.exclusive for bid in round.bids),
+        packages=packages,
+        limits=bool(round.bidders) or (packages and any(item.max_share for item in round.items.values())),
     )
     from clearbid.solver.pipeline import clear_round
 
@@ -40,13 +44,15 @@ def clear(round: Round, time_limit: float | None = None, method: Method = "auto"
 
 def warm_up() -> None:
     """Load all the compiled kernels, in about a second. The very first time compiles them, in about a minute."""
-    _load(rules=True, packages=True)
+    _load(rules=True, packages=True, limits=True)
     mark_compiled()
 
 
 @cache
-def _load(rules: bool, packages: bool) -> None:
+def _load(rules: bool, packages: bool, limits: bool) -> None:
     with no_garbage_collection():
         from clearbid.solver.rehearsal import rehearse
 
         rehearse(rules, packages)
+        if limits:
+            import_module("clearbid.solver.limit_search")

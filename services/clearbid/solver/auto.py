@@ -15,22 +15,54 @@ from clearbid.solver.library.session import consult_library
 from clearbid.solver.package_search import search_packages
 from clearbid.solver.progress import Progress, Steps
 from clearbid.solver.schedule import Schedule
+from clearbid.solver.variation import Variation
 
 _BRIEF_SLICES = 20
 
 
-def solve_auto(flat: FlatRound, deadline: float) -> Progress:
-    item_labels, group_labels = label_components(flat.arrays)
-    groups_by_label = _by_label(group_labels, flat.group_order)
-    schedule, searches = Schedule(deadline), []
-    for label, items in _by_label(item_labels, np.arange(len(item_labels))).items():
-        if label in groups_by_label:
-            progress = Progress()
-            searches.append((_search_part(flat, groups_by_label[label], items, progress, schedule), progress))
-        elif flat.arrays.sense != AT_MOST and flat.arrays.demand[label]:
-            return Progress(bound=math.inf)
-    schedule.run(searches)
-    return _combine([progress for _, progress in searches])
+class Parts:
+    """A round's independent parts. Each one's optimum is kept, for the variations that leave it standing."""
+
+    def __init__(self, flat: FlatRound) -> None:
+        self.flat = flat
+        item_labels, self._group_labels = label_components(flat.arrays)
+        self._items = _by_label(item_labels, np.arange(len(item_labels)))
+        self._groups = _by_label(self._group_labels, flat.group_order)
+        self._optima: dict[int, Progress] = {}
+
+    def solve(self, variation: Variation, deadline: float, hasty: bool = False) -> Progress:
+        flat, schedule = variation.apply(self.flat), Schedule(deadline, hasty)
+        held, upset, weighted = self._touched(variation)
+        parts, searches = {}, []
+        for label, items in self._items.items():
+            if label in self._optima and label not in upset and label not in weighted:
+                parts[label] = self._optima[label]
+            elif label in self._groups:
+                # Holding curves to spans cannot lower the cost.
+                is_bounded = label in self._optima and label not in weighted
+                progress = parts[label] = Progress(bound=self._optima[label].bound if is_bounded else -math.inf)
+                searches.append((_search_part(flat, self._groups[label], items, progress, schedule), progress))
+            elif flat.arrays.sense != AT_MOST and flat.arrays.demand[label]:
+                return Progress(bound=math.inf)
+        schedule.run(searches)
+        for label in parts.keys() - held - weighted:
+            if parts[label].is_settled:
+                self._optima[label] = parts[label]
+        return _combine(list(parts.values()))
+
+    def _touched(self, variation: Variation) -> tuple[set[int], set[int], set[int]]:
+        """The parts that have a span, those whose optimum lies outside one, and those that have a weight."""
+        if not (variation.spans or variation.weights):
+            return set(), set(), set()
+        curves, lows, highs = variation.held(self.flat)
+        held, traded = self._labels(curves), np.zeros(len(self.flat.curve_names), np.int64)
+        for label in held & self._optima.keys():
+            traded[self._optima[label].curves] = self._optima[label].quantities
+        outside = (traded[curves] < lows) | (traded[curves] > highs)
+        return held, self._labels(curves[outside]), self._labels(np.array(variation.weighted(self.flat), np.int64))
+
+    def _labels(self, curves: Ints) -> set[int]:
+        return set(self._group_labels[self.flat.arrays.first_curve.searchsorted(curves, "right") - 1].tolist())
 
 
 def shortfall(flat: FlatRound) -> dict[str, int]:
@@ -41,17 +73,20 @@ def shortfall(flat: FlatRound) -> dict[str, int]:
 
 def _search_part(flat: FlatRound, groups: Ints, items: Ints, progress: Progress, schedule: Schedule) -> Steps:
     problem = expand(flat.arrays, groups, items)
+    if flat.is_forced and not np.diff(problem.first_box).all():
+        progress.prove(math.inf)
+        return
     if not flat.exploded_groups or not np.isin(groups, flat.exploded_groups).any():
-        yield from _search(problem, progress, schedule)
+        yield from _search(problem, progress, schedule, flat.is_forced)
         return
     # Leaving the exploded bids out gives an allocation, and their relaxed boxes give a bound. If they lose even when
     # relaxed, the two meet. Otherwise the library gets the rules themselves.
     without, relaxed = Progress(), Progress()
     others = groups[~np.isin(groups, flat.exploded_groups)]
-    for _ in _briefly(_search(expand(flat.arrays, others, items), without, schedule)):
+    for _ in () if flat.is_forced else _briefly(_search(expand(flat.arrays, others, items), without, schedule, False)):
         progress.offer(without.cost, without.curves, without.quantities)
         yield
-    for _ in _briefly(_search(problem, relaxed, schedule)):
+    for _ in _briefly(_search(problem, relaxed, schedule, flat.is_forced)):
         progress.prove(relaxed.bound)
         yield
     if not progress.is_settled:
@@ -64,7 +99,7 @@ def _briefly(steps: Steps) -> Steps:
     yield
 
 
-def _search(problem: Problem, progress: Progress, schedule: Schedule) -> Steps:
+def _search(problem: Problem, progress: Progress, schedule: Schedule, is_forced: bool) -> Steps:
     has_packages = len(problem.first_entry) > len(problem.demand) + 1
     if len(problem.demand) == 1 and not has_packages and (yield from search_item(problem, progress, schedule.deadline)):
         return
@@ -73,7 +108,7 @@ def _search(problem: Problem, progress: Progress, schedule: Schedule) -> Steps:
         return
     floor, ceiling = cost_range(problem)
     progress.prove(floor)
-    if problem.sense == AT_MOST or not problem.demand.any():
+    if not is_forced and (problem.sense == AT_MOST or not problem.demand.any()):
         progress.offer(0.0, progress.curves[:0], progress.quantities[:0])
     if progress.is_settled:
         return

@@ -17,6 +17,8 @@ from clearbid.market.rounds import Round
 from clearbid.market.values import EXACT, ONE, ZERO
 from clearbid.solver.progress import check_time, clock
 from clearbid.solver.proposal import Proposal, Trades
+from clearbid.solver.restatement import AUCTIONEER
+from clearbid.solver.variation import Variation
 
 # A few seconds of work.
 MOST_TUPLES = 500_000
@@ -36,32 +38,37 @@ class Offer:
 
 def refusal(round_: Round) -> InvalidInput | None:
     """Why this method cannot take the round, if it cannot."""
-    tuples = 1
+    reserves = [item.reserve_price for item in round_.items.values() if item.reserve_price is not None]
+    tuples = 2 ** (len(round_.items) if min(reserves, default=0) < 0 else len(reserves))
     for bid in round_.bids:
+        if tuples > MOST_TUPLES:
+            break
         if bid.packages.keys() & bid.curves.keys():
             problem = f"{quoted(bid.bidder_id)} bids on a package, which is outside the paper's language"
             return InvalidInput(f"the enumerate method cannot clear this round: {problem}; use auto or milp")
         tuples *= math.prod(len(curve) + 1 for curve in bid.curves.values())
-        if tuples > MOST_TUPLES:
-            problem = f"it is past the limit of {MOST_TUPLES:,} tuples of segments"
-            return InvalidInput(
-                f"the enumerate method cannot clear this round: {problem}; use auto or milp", "too_large"
-            )
+    if tuples > MOST_TUPLES:
+        problem = f"it is past the limit of {MOST_TUPLES:,} tuples of segments"
+        return InvalidInput(f"the enumerate method cannot clear this round: {problem}; use auto or milp", "too_large")
     return None
 
 
-def enumerate_tuples(round_: Round, bids: list[Bid], deadline: float) -> Proposal:
+def enumerate_tuples(round_: Round, bids: list[Bid], variation: Variation, deadline: float) -> Proposal:
+    """For a restated round. Of the business rules that remain, it keeps to the number of winners."""
+    winners = range(round_.min_winners or 0, 1 + (len(bids) if round_.max_winners is None else round_.max_winners))
     with localcontext(EXACT):
         choices: list[list[list[Offer]]] = []
         floor = ZERO
         for bid in bids:
-            priced = [(offers, _least_cost(offers)) for offers in _choices(round_, bid, deadline)]
+            priced = [(offers, _least_cost(offers)) for offers in _choices(round_, bid, variation, deadline)]
             choices.append([offers for offers, _ in priced])
-            floor += min(cost for _, cost in priced)
+            floor += min((cost for _, cost in priced), default=Decimal("Infinity"))
         best, best_cost = None, Decimal("Infinity")
         for chosen in itertools.product(*choices):
             if clock() > deadline:
                 return Proposal(_trades(best), floor)
+            if sum(offers[0].bidder_id != AUCTIONEER for offers in chosen if offers) not in winners:
+                continue
             filled = _fill(round_, sorted(itertools.chain(*chosen), key=attrgetter("unit_cost")))
             if filled is not None:
                 cost = sum((offer.unit_cost * quantity + offer.fixed_cost for offer, quantity in filled), ZERO)
@@ -70,10 +77,13 @@ def enumerate_tuples(round_: Round, bids: list[Bid], deadline: float) -> Proposa
     return Proposal(_trades(best), best_cost)
 
 
-def _choices(round_: Round, bid: Bid, deadline: float) -> Iterator[list[Offer]]:
+def _choices(round_: Round, bid: Bid, variation: Variation, deadline: float) -> Iterator[list[Offer]]:
     """The bid's offers for each tuple of segments that it allows."""
-    sign = 1 if round_.direction == "reverse" else -1
-    yield []
+    weight = (1 if round_.direction == "reverse" else -1) * variation.weights.get(bid.bidder_id, ONE)
+    spans = variation.spans.get(bid.bidder_id, {})
+    forced = {name for name, (low, _) in spans.items() if low}
+    if not forced:
+        yield []
     tuples = itertools.product(*(range(len(curve) + 1) for curve in bid.curves.values()))
     for numbers in itertools.islice(tuples, 1, None):
         check_time(deadline)
@@ -86,10 +96,12 @@ def _choices(round_: Round, bid: Bid, deadline: float) -> Iterator[list[Offer]]:
         for item, number in chosen.items():
             if number:
                 segment = bid.curves[item][number - 1]
-                end = segment.end or max(segment.start, round_.items[item].quantity)
-                costs = sign * factor * segment.unit_price, sign * factor * segment.fixed_price
-                offers.append(Offer(bid.bidder_id, item, segment.start, end, *costs))
-        yield offers
+                start, end = segment.start, segment.end or max(segment.start, round_.items[item].quantity)
+                low, high = spans.get(item, (start, end))
+                costs = weight * factor * segment.unit_price, weight * factor * segment.fixed_price
+                offers.append(Offer(bid.bidder_id, item, max(start, low), min(end, high), *costs))
+        if all(offer.start <= offer.end for offer in offers) and all(map(chosen.get, forced)):
+            yield offers
 
 
 def _fill(round_: Round, offers: list[Offer]) -> list[tuple[Offer, int]] | None:

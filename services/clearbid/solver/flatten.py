@@ -1,6 +1,6 @@
 """Copies a round into arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import accumulate, chain
 
@@ -20,7 +20,8 @@ _SEGMENTS_BETWEEN_CLOCK_READS = 50_000
 class FlatRound:
     """The arrays, and the way back from them to names.
 
-    Solvers take bids and groups only in order of lot, so the order of arrival cannot matter.
+    Solvers take bids and groups only in order of lot, so the order of arrival cannot matter. `is_forced` says
+    that some curve must trade.
     """
 
     arrays: Flat
@@ -31,6 +32,16 @@ class FlatRound:
     bid_order: Ints
     group_order: Ints
     exploded_groups: list[int]
+    is_forced: bool = False
+    _bid_numbers: dict[str, int] = field(default_factory=dict)
+
+    def curves_of(self, bidder_id: str) -> dict[str, int]:
+        """The numbers of a bidder's curves, which follow one another."""
+        if not self._bid_numbers:
+            self._bid_numbers.update((bid.bidder_id, number) for number, bid in enumerate(self.bids))
+        number = self._bid_numbers[bidder_id]
+        first = int(self.curve_bid.searchsorted(number))
+        return {self.curve_names[curve]: curve for curve in range(first, first + len(self.bids[number].curves))}
 
 
 def flatten(round_: Round, deadline: float) -> FlatRound:
@@ -133,6 +144,7 @@ class _Builder:
             box_first_byte=_firsts(list(map(len, self.box_bytes))),
             box_bits=np.frombuffer(bytearray().join(self.box_bytes), np.uint8),
             curve_column=_ints(self.columns),
+            must_trade=np.zeros(len(self.names), np.bool_),
             first_segment=_firsts(self.segment_counts),
             start=start,
             end=end,

@@ -1,20 +1,23 @@
-"""Clears one round: flatten, solve, break ties, verify."""
+"""Clears one round: solve, break ties, verify, and then explain a conflict or work out the payments."""
 
 import math
 from contextlib import suppress
 from decimal import Decimal
+from functools import partial
 
 from clearbid.market.collection import no_garbage_collection
 from clearbid.market.results import Allocation
 from clearbid.market.rounds import Round
+from clearbid.market.rules import lift, rules_of
 from clearbid.solver import enumeration
-from clearbid.solver.auto import shortfall, solve_auto
-from clearbid.solver.cancellation import without_cancelling_bids
-from clearbid.solver.flatten import FlatRound, flatten
-from clearbid.solver.milp import solve_milp
+from clearbid.solver.auto import shortfall
+from clearbid.solver.cancellation import cancelling_bidders
+from clearbid.solver.clearing import Clearing
+from clearbid.solver.conflict import find_conflict
+from clearbid.solver.payments import Outcome, with_vcg_payments
 from clearbid.solver.progress import OutOfTime, clock
-from clearbid.solver.proposal import Proposal, favour_low_lots, propose
-from clearbid.solver.verdict import infeasible, judge
+from clearbid.solver.proposal import Proposal, favour_low_lots
+from clearbid.solver.verdict import conflicting, infeasible, is_proven, judge
 
 # Verifying and writing the awards takes about this long for each curve. The search ends that much earlier.
 _SETTLING_SECONDS_A_CURVE = 5e-6
@@ -28,41 +31,75 @@ def clear_round(round_: Round, time_limit: float, method: str) -> Allocation:
     curves = sum(len(bid.curves) for bid in round_.bids)
     deadline = began + max(time_limit - curves * _SETTLING_SECONDS_A_CURVE, time_limit / 4)
     try:
-        result = _solve(round_, flatten(round_, deadline), deadline, method)
+        clearing = Clearing(round_, deadline)
+        result = _solve(clearing, method, deadline)
     except OutOfTime:
         result = judge(round_, Proposal(None, Decimal(-math.inf)), timed_out=True)
+    if result.status == "infeasible" and any(rules_of(round_)):
+        result = _explain(round_, result, deadline)
+    elif result.has_allocation and round_.pricing == "vcg":
+        result = with_vcg_payments(round_, result, partial(_solve_without, clearing, method), deadline)
     return result.model_copy(update={"solve_seconds": round(clock() - began, 6)})
 
 
-def _solve(round_: Round, flat: FlatRound, deadline: float, method: str) -> Allocation:
+def _solve(clearing: Clearing, method: str, deadline: float) -> Allocation:
+    round_ = clearing.round
     if method == "enumerate":
-        bids = [flat.bids[index] for index in flat.bid_order]
-        return _conclude(round_, flat, enumeration.enumerate_tuples(round_, bids, deadline), deadline)
-    # A bid must not win by blinding the arithmetic, so the others are cleared first, and the exact totals decide.
-    others = without_cancelling_bids(flat)
-    fallback = propose(others, solve_auto(others, clock() + (deadline - clock()) / 3)).trades if others else None
-    proposal = propose(flat, (solve_auto if method == "auto" else solve_milp)(flat, deadline))
-    result = _conclude(round_, flat, proposal, deadline)
+        return _conclude(clearing, clearing.search(method, deadline), deadline)
+    # A bid must not win by blinding the arithmetic, so the others are cleared first, and the exact objectives decide.
+    blinding = cancelling_bidders(clearing.flat)
+    fallback = clearing.search("auto", clock() + (deadline - clock()) / 3, blinding).trades if blinding else None
+    proposal = clearing.search(method, deadline)
+    result = _conclude(clearing, proposal, deadline)
     if fallback is not None and result.status in ("feasible", "unknown"):
-        result = _better(round_, result, _conclude(round_, flat, Proposal(fallback, proposal.bound), deadline))
+        result = _better(round_, result, _conclude(clearing, Proposal(fallback, proposal.bound), deadline))
     if result.status in ("feasible", "unknown") and clock() < deadline and not enumeration.refusal(round_):
         # Floating point could not prove it, but the round is small enough for exact arithmetic.
         with suppress(OutOfTime):
-            exact = _solve(round_, flat, deadline, "enumerate")
+            exact = _solve(clearing, "enumerate", deadline)
             return exact if exact.status in ("optimal", "infeasible") else result
     return result
 
 
+def _infeasible(clearing: Clearing) -> Allocation:
+    must_fill = clearing.round.exact or clearing.round.direction == "reverse"
+    return infeasible(clearing.round, shortfall(clearing.flat) if must_fill else {})
+
+
+def _explain(round_: Round, result: Allocation, deadline: float) -> Allocation:
+    if (conflict := find_conflict(round_, deadline)).rules:
+        return conflicting(round_, result, *conflict)
+    # The bids alone are to blame, so the shortfall is theirs alone too.
+    return _infeasible(Clearing(lift(round_, list(rules_of(round_))), math.inf))
+
+
+def _solve_without(clearing: Clearing, method: str, bidder: str, deadline: float) -> Outcome:
+    """It starts from the first solve's arrays, bounds and untouched items, and writes no awards."""
+    round_, proposal = clearing.round, clearing.search(method, deadline, without=[bidder])
+    if proposal.bound == math.inf:
+        return "infeasible", None
+    if proposal.trades is not None and bidder not in proposal.trades:
+        objective, broken = clearing.appraiser.appraise(proposal.trades)
+        if not broken and is_proven(round_, objective, proposal.bound, timed_out=clock() >= deadline):
+            return "optimal", objective
+    if clock() >= deadline:
+        return "unknown", None
+    others = round_.model_copy(update={"bids": [bid for bid in round_.bids if bid.bidder_id != bidder]})
+    result = _solve(Clearing(others, deadline), method, deadline)
+    return result.status, result.objective
+
+
 def _better(round_: Round, one: Allocation, other: Allocation) -> Allocation:
-    if one.total is None or other.total is None:
-        return one if other.total is None else other
-    return other if (other.total < one.total if round_.direction == "reverse" else other.total > one.total) else one
+    if one.objective is None or other.objective is None:
+        return one if other.objective is None else other
+    gains = other.objective < one.objective if round_.direction == "reverse" else other.objective > one.objective
+    return other if gains else one
 
 
-def _conclude(round_: Round, flat: FlatRound, proposal: Proposal, deadline: float) -> Allocation:
+def _conclude(clearing: Clearing, proposal: Proposal, deadline: float) -> Allocation:
     timed_out = clock() >= deadline
     if proposal.bound == math.inf:
-        return infeasible(round_, shortfall(flat))
+        return _infeasible(clearing)
     if proposal.trades:
-        favour_low_lots(flat, proposal.trades)
-    return judge(round_, proposal, timed_out)
+        favour_low_lots(clearing.flat, proposal.trades, clearing.round.bidders)
+    return judge(clearing.round, proposal, timed_out)

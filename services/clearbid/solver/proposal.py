@@ -1,13 +1,14 @@
 """What a method hands over to be verified, by name, with ties among identical bids settled by lot."""
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
 
 from clearbid.market.bids import Bid
+from clearbid.market.rounds import SpendLimits
 from clearbid.solver.flatten import FlatRound
 from clearbid.solver.progress import Progress
 
@@ -32,14 +33,14 @@ def propose(flat: FlatRound, progress: Progress) -> Proposal:
     return Proposal(dict(trades), Decimal(progress.bound))
 
 
-def favour_low_lots(flat: FlatRound, trades: Trades) -> None:
-    """Among bids with identical terms, give the larger trades to the lower lots. The total stays the same."""
+def favour_low_lots(flat: FlatRound, trades: Trades, limits: Mapping[str, SpendLimits]) -> None:
+    """Among bids with identical terms and limits, give the larger trades to the lower lots. The total stays."""
     for suspects in _look_alikes(flat):
         if len({bid.bidder_id in trades and tuple(trades[bid.bidder_id].items()) for bid in suspects}) == 1:
             continue
         twins: dict[Hashable, list[str]] = defaultdict(list)
         for bid in suspects:
-            twins[_terms(bid)].append(bid.bidder_id)
+            twins[_terms(bid), limits.get(bid.bidder_id)].append(bid.bidder_id)
         for bidders in twins.values():
             shares = [trades.pop(bidder) for bidder in bidders if bidder in trades]
             shares.sort(key=lambda share: (sum(share.values()), sorted(share.items())), reverse=True)

@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from clearbid.market.rounds import Round
-from clearbid.solver.auto import shortfall, solve_auto
+from clearbid.solver.auto import Parts, shortfall
 from clearbid.solver.flatten import flatten
 from clearbid.solver.kernels.basis import cold_simplex
 from clearbid.solver.kernels.branching import discard_dear_choices, safe_bound
 from clearbid.solver.kernels.domain import full_domain
 from clearbid.solver.kernels.expand import expand
 from clearbid.solver.kernels.split import separate_prices, split_by_item
+from clearbid.solver.variation import Variation
 
 _CURVE = [{"start": 1, "end": 2, "unit_price": 1}]
 _PLAIN = {"bidder_id": "plain", "curves": {"alone": _CURVE}}
@@ -24,7 +25,7 @@ def rehearse(rules: bool, packages: bool) -> None:
     bids = [_PLAIN, *[_RULES] * rules, *[_PACKAGE] * packages]
     items = {name: {"quantity": 1} for name in ["alone", *["left", "right"] * rules, *["packed"] * packages]}
     flat = flatten(Round.model_validate({"items": items, "bids": bids}), math.inf)
-    solve_auto(flat, math.inf)
+    Parts(flat).solve(Variation(), math.inf)
     # The rest run only on infeasible, large or hard rounds.
     shortfall(flat)
     nothing = expand(flat.arrays, np.arange(0), np.arange(1))

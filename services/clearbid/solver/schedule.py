@@ -7,8 +7,9 @@ from clearbid.solver.progress import OutOfTime, Progress, Steps, clock
 
 
 class Schedule:
-    def __init__(self, deadline: float) -> None:
-        self.deadline = deadline
+    def __init__(self, deadline: float, hasty: bool) -> None:
+        """`hasty` ends each search as soon as it has an allocation."""
+        self.deadline, self._hasty = deadline, hasty
         self._waiting: deque[tuple[Steps, Progress]] = deque()
 
     def fair_deadline(self) -> float:
@@ -28,7 +29,8 @@ class Schedule:
             steps, progress = self._waiting.popleft()
             try:
                 next(steps)
-                self._waiting.append((steps, progress))
+                if not (self._hasty and progress.has_allocation):
+                    self._waiting.append((steps, progress))
             except StopIteration:
                 pass
             except OutOfTime:

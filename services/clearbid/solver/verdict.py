@@ -6,21 +6,24 @@ from itertools import chain
 from clearbid.market.problems import quoted
 from clearbid.market.results import PROOF, Allocation
 from clearbid.market.rounds import Round
+from clearbid.market.rules import BusinessRule
 from clearbid.market.settlement import NotAllowed, no_allocation, settle
-from clearbid.market.values import ONE
+from clearbid.market.values import EXACT, ONE, plain
 from clearbid.solver.proposal import Proposal
 
+# Exact for any sum of prices. Only a bound, which comes from floating point, can have more digits.
+WIDE = Context(prec=EXACT.prec)
+
 _DOWNWARDS = Context(prec=15, rounding=ROUND_FLOOR)
-_WIDE = Context(prec=60)
 _TIME = "the time limit came first"
 _PRECISION = "the round's numbers are too far apart, or its search too large, for a proof"
-_NAMED_ITEMS = 5
+_NAMED_ITEMS, _NAMED_RULES = 5, 20
 
 
 def judge(round_: Round, proposal: Proposal, timed_out: bool) -> Allocation:
     sign = 1 if round_.direction == "reverse" else -1
     cause = _TIME if timed_out else _PRECISION
-    bound = _WIDE.multiply(sign, _DOWNWARDS.plus(proposal.bound)) if proposal.bound.is_finite() else None
+    bound = WIDE.multiply(sign, _DOWNWARDS.plus(proposal.bound)) if proposal.bound.is_finite() else None
     if proposal.trades is None:
         return no_allocation(
             round_, "unknown", f"{cause}: no allocation was found, and none was ruled out", bound=bound
@@ -30,17 +33,22 @@ def judge(round_: Round, proposal: Proposal, timed_out: bool) -> Allocation:
     except NotAllowed as fault:
         return no_allocation(round_, "failed", f"the solver's answer did not verify: {fault}")
 
-    total = settled.total
-    excess = _WIDE.subtract(total if sign > 0 else total.copy_negate(), proposal.bound)
-    allowed = _WIDE.multiply(PROOF, total.copy_abs())
-    if bound is None or excess < allowed.copy_negate():
+    objective = settled.objective
+    if bound is None or _excess(round_, objective, proposal.bound) < _allowed(objective).copy_negate():
         return no_allocation(round_, "failed", "the solver's answer did not verify: it contradicts its own bound")
-    amounts = {"total": total, "objective": total, "bound": total, "total_payment": total}
+    amounts = {"total": settled.total, "objective": objective, "bound": objective, "total_payment": settled.total}
     result = Allocation(status="optimal", gap=0.0, items=settled.items, awards=settled.awards, **amounts)
-    if excess <= allowed or (excess < 1 and not timed_out and excess < _smallest_difference(round_)):
+    if is_proven(round_, objective, proposal.bound, timed_out):
         return result
-    gap = float(_WIDE.subtract(total, bound).copy_abs()) / float(max(total.copy_abs(), bound.copy_abs()))
+    gap = float(WIDE.subtract(objective, bound).copy_abs()) / float(max(objective.copy_abs(), bound.copy_abs()))
     return result.model_copy(update={"status": "feasible", "bound": bound, "gap": gap, "reason": cause})
+
+
+def is_proven(round_: Round, objective: Decimal, least_cost: Decimal, timed_out: bool) -> bool:
+    excess = _excess(round_, objective, least_cost)
+    if excess.copy_abs() <= _allowed(objective):
+        return True
+    return 0 < excess < 1 and not timed_out and excess < smallest_difference(round_)
 
 
 def infeasible(round_: Round, shortfall: dict[str, int]) -> Allocation:
@@ -53,10 +61,31 @@ def infeasible(round_: Round, shortfall: dict[str, int]) -> Allocation:
     return no_allocation(round_, "infeasible", f"the bids fall short of {', '.join(named)}{more}", shortfall=shortfall)
 
 
-def _smallest_difference(round_: Round) -> Decimal:
-    """Two totals cannot differ by less than this. It proves a total near zero, which no relative gap can."""
+def conflicting(round_: Round, result: Allocation, rules: list[BusinessRule], is_minimal: bool) -> Allocation:
+    """The infeasible result, blamed on these business rules."""
+    named = [f"{rule} = {plain(Decimal(rule.value(round_)))}" for rule in rules[:_NAMED_RULES]]
+    more = f" and {len(rules) - _NAMED_RULES:,} more" if len(rules) > _NAMED_RULES else ""
+    reason = (
+        f"no allocation meets {'this rule' if len(rules) == 1 else 'these rules together'}: {', '.join(named)}{more}"
+    )
+    if not is_minimal:
+        reason += "; fewer may conflict, but the search for them was cut short"
+    return result.model_copy(update={"reason": reason, "conflict": list(map(str, rules))})
+
+
+def smallest_difference(round_: Round) -> Decimal:
+    """Two objectives cannot differ by less than this. It proves one near zero, which no relative gap can."""
     segments = [segment for bid in round_.bids for curve in bid.curves.values() for segment in curve]
     prices = set(chain.from_iterable((segment.unit_price, segment.fixed_price) for segment in segments))
+    prices |= {item.reserve_price for item in round_.items.values() if item.reserve_price}
     factors = {rule.factor for bid in round_.bids for rule in bid.correlation if rule.factor}
     exponents = (min([0, *(int(number.as_tuple().exponent) for number in numbers)]) for numbers in (prices, factors))
-    return ONE.scaleb(sum(exponents), _WIDE)
+    return ONE.scaleb(sum(exponents), WIDE)
+
+
+def _excess(round_: Round, objective: Decimal, least_cost: Decimal) -> Decimal:
+    return WIDE.subtract(objective if round_.direction == "reverse" else objective.copy_negate(), least_cost)
+
+
+def _allowed(objective: Decimal) -> Decimal:
+    return WIDE.multiply(PROOF, objective.copy_abs())

@@ -5,7 +5,7 @@ import numpy as np
 from clearbid.solver.kernels.bundle import PLANS, Bundle, Mix, balance, keep_plan, propose, reset
 from clearbid.solver.kernels.item_core import ItemSpace
 from clearbid.solver.kernels.jit import kernel, loop, now
-from clearbid.solver.kernels.split import Menus, Split, charge, discard_dear_choices, list_menus, solve_menus
+from clearbid.solver.kernels.split import Menus, Split, charge, discard_under_tolls, list_menus, solve_menus
 
 _GAP_SHRINKS_BETWEEN_DISCARDS = 0.8
 
@@ -58,6 +58,7 @@ def raise_bound(
     if not list_menus(split, bundle.live_boxes, bundle.live_options, menus):
         return np.inf, stride, 0
     reset(split, bundle, mix)
+    # `fresh` starts true. As a constant, it would have Numba compile `_evaluate` twice.
     bound, centre, predicted, fresh, discarded_at = -np.inf, -np.inf, np.inf, rounds > 0, np.inf
     balance(split, bundle, mix, 0.0)
     for done in range(1, rounds + 1):
@@ -76,7 +77,7 @@ def raise_bound(
                     bundle.tolls[link] = mix.trial[link]
             if cutoff - value < _GAP_SHRINKS_BETWEEN_DISCARDS * discarded_at:
                 discarded_at = cutoff - value
-                if discard_dear_choices(
+                if discard_under_tolls(
                     split, menus, discarded_at, bundle.live_boxes, bundle.live_options, mix.box_rise
                 ):
                     if not list_menus(split, bundle.live_boxes, bundle.live_options, menus):

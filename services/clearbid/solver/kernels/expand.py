@@ -73,6 +73,8 @@ def _add_segment(flat: Flat, curve: int, segment: int, factor: float, useful: in
     unit, fixed = factor * flat.unit_price[segment], factor * flat.fixed_price[segment]
     unit, fixed = unit - DEFLATION * abs(unit), fixed - DEFLATION * abs(fixed)
     low, high = flat.start[segment], flat.end[segment]
+    if low > high:
+        return False
     if flat.sense == AT_LEAST:
         if unit < 0 and high != NO_END:
             low = high
@@ -89,7 +91,10 @@ def _add_segment(flat: Flat, curve: int, segment: int, factor: float, useful: in
 
 @kernel
 def expand(flat: Flat, groups: Ints, items: Ints) -> Problem:
-    """The problem of these groups, whose items are `items` in rising order. Every box gets at least one slot."""
+    """The problem of these groups, whose items are `items` in rising order. Every box gets at least one slot.
+
+    A group is left without boxes if it must trade and cannot.
+    """
     box_room = slot_room = option_room = entry_room = curve_room = 0
     for group in groups:
         first, last = flat.first_curve[group], flat.first_curve[group + 1]
@@ -143,7 +148,7 @@ def expand(flat: Flat, groups: Ints, items: Ints) -> Problem:
             factor = flat.sign if plain else flat.sign * flat.box_factor[box]
             bit, possible = 0, True
             for curve in range(first, last):
-                may_rest = _allows(flat, box, bit)
+                may_rest = _allows(flat, box, bit) and not flat.must_trade[curve]
                 if may_rest:
                     _write(options[count], 0, 0, 0.0, 0.0, 0, curve)
                     count += 1

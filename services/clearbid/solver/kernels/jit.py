@@ -33,11 +33,6 @@ def kernel(function: Function) -> Function:
     return _compile(function, _nrt=True)
 
 
-def step(function: Function) -> Function:
-    """A part of a kernel that may create arrays. Python must not call it."""
-    return _compile(function, _nrt=True, no_cpython_wrapper=True)
-
-
 def loop(function: Function) -> Function:
     """A part of a kernel that neither creates nor returns an array, and so can skip reference counting."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=False)

@@ -36,7 +36,10 @@ OPTION = np.dtype(
 
 
 class Flat(NamedTuple):
-    """A whole round as its bids state it. A group with no boxes is one curve that no rule touches."""
+    """A whole round as its bids state it. A group with no boxes is one curve that no rule touches.
+
+    A segment that ends before it starts has been cut away.
+    """
 
     sense: int
     sign: float
@@ -47,6 +50,7 @@ class Flat(NamedTuple):
     box_first_byte: Ints
     box_bits: NDArray[np.uint8]
     curve_column: Ints
+    must_trade: Flags
     first_segment: Ints
     start: Ints
     end: Ints

@@ -192,7 +192,7 @@ def solve_boxes(
 
 
 @loop
-def discard_dear_choices(
+def discard_under_tolls(
     split: Split, menus: Menus, room: float, live_boxes: Flags, live_options: Flags, box_rise: Floats
 ) -> int:
     """Discard each box and option that would raise the bound of the charged menus by `room` or more.

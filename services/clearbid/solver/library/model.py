@@ -1,6 +1,7 @@
 """A mixed-integer model in the form that the library takes, and how far its answers can be trusted."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,7 @@ Terms = list[tuple[int, float]]
 # Past these sizes that can hide a unit or a better price, and its word is no proof.
 _LARGEST_COEFFICIENT = 1e5
 _LARGEST_DEMAND = 1e9
+_SMALLEST_COEFFICIENT = 1e-4
 _COST_SPREAD = 2.0**30
 _COMFORTABLE_COST = 2.0**7
 
@@ -57,6 +59,7 @@ class Model:
         return bool(
             max(largest, self.largest_term) <= _COST_SPREAD * smallest
             and np.abs(self.term_weight).max(initial=0) <= _LARGEST_COEFFICIENT
+            and np.abs(self.term_weight[self.term_weight != 0]).min(initial=1) >= _SMALLEST_COEFFICIENT
             and sides[sides < math.inf].max(initial=0) <= _LARGEST_DEMAND
         )
 
@@ -76,6 +79,7 @@ class ModelBuilder:
         self._largest_term = 0.0
         self._terms: Terms = []
         self._quantities: dict[int, tuple[Terms, Terms]] = {}
+        self._picks: dict[int, Terms] = defaultdict(list)
 
     def switch(self) -> int:
         """A column that is 0 or 1 and trades nothing."""
@@ -92,7 +96,24 @@ class ModelBuilder:
             self.row([(pick + 1, 1), (pick, low - high)], -math.inf, 0)
         terms = self._quantities.setdefault(curve, (contents, []))[1]
         terms += [(pick, low), (pick + 1, 1)] if high > low else [(pick, low)]
+        self._picks[curve].append((pick, 1))
         return pick
+
+    def picks_of(self, curve: int) -> Terms:
+        """Their sum is 1 if the curve trades, and else 0."""
+        return self._picks[curve]
+
+    def quantity_of(self, curve: int) -> Terms:
+        return self._quantities[curve][1] if curve in self._quantities else []
+
+    def cost_of(self, curve: int) -> Terms:
+        return [(column, self._columns[column][0]) for column, _ in self.quantity_of(curve)]
+
+    def money_row(self, terms: Terms) -> None:
+        """The terms add up to 0 or less. It allows a little more, so that rounding cannot rule out the limit itself."""
+        if terms:
+            scale = 2.0 ** math.floor(math.log2(_LARGEST_COEFFICIENT / max(abs(amount) for _, amount in terms)))
+            self.row([(column, scale * amount) for column, amount in terms], -math.inf, 1e-13 * _LARGEST_COEFFICIENT)
 
     def row(self, terms: Terms, low: float, high: float) -> None:
         self._terms += terms

@@ -6,31 +6,45 @@ Its size is polynomial in the rules however they overlap, so it also takes the b
 import math
 from collections import Counter
 from collections.abc import Mapping
+from functools import partial
 
 from clearbid.market.bids import Bid, Rule
+from clearbid.market.rounds import Round
 from clearbid.market.values import ONE
 from clearbid.solver.flatten import FlatRound
-from clearbid.solver.kernels.layout import AT_LEAST, Ints
+from clearbid.solver.kernels.layout import AT_LEAST, NO_END, Ints
 from clearbid.solver.library.model import Model, ModelBuilder
+from clearbid.solver.library.rule_rows import add_rule_rows
 from clearbid.solver.progress import check_time
 
 Picks = dict[str, dict[int, int]]
 """The column that switches each segment on, by curve and segment number."""
 
 
-def plain_model(flat: FlatRound, groups: Ints, items: Ints, deadline: float) -> Model:
+def plain_model(flat: FlatRound, groups: Ints, items: Ints, deadline: float, rules: Round | None = None) -> Model:
+    """With `rules`, which takes every group, it keeps to that round's business rules."""
     builder, first_curve = ModelBuilder(deadline), flat.arrays.first_curve.tolist()
     for group in groups.tolist():
         curves = {flat.curve_names[curve]: curve for curve in range(first_curve[group], first_curve[group + 1])}
-        _add_group(builder, flat, flat.bids[flat.curve_bid[first_curve[group]]], curves, deadline)
+        bid = flat.bids[flat.curve_bid[first_curve[group]]]
+        limits = rules.bidders.get(bid.bidder_id) if rules else None
+        _add_group(builder, flat, bid, curves, bool(limits and limits.min_spend is not None), deadline)
+        for curve in curves.values() if flat.is_forced else ():
+            if flat.arrays.must_trade[curve]:
+                builder.row(builder.picks_of(curve), 1, math.inf)
+    if rules:
+        add_rule_rows(builder, flat, rules)
     return builder.finish(flat.arrays.sense, dict(zip(items.tolist(), flat.arrays.demand[items].tolist(), strict=True)))
 
 
-def _add_group(builder: ModelBuilder, flat: FlatRound, bid: Bid, curves: dict[str, int], deadline: float) -> None:
+def _add_group(
+    builder: ModelBuilder, flat: FlatRound, bid: Bid, curves: dict[str, int], surplus_helps: bool, deadline: float
+) -> None:
+    add_curve = partial(_add_curve, builder, flat, surplus_helps)
     rules = [*bid.correlation, Rule.model_construct(when={}, factor=ONE)] if bid.correlation else []
     exclusive = [group for group in bid.exclusive if len(group) > 1 and group[0] in curves]
     if not rules:
-        picks = {name: _add_curve(builder, flat, curve, flat.arrays.sign, None) for name, curve in curves.items()}
+        picks = {name: add_curve(curve, flat.arrays.sign, None) for name, curve in curves.items()}
         for group in exclusive or [list(curves)]:
             terms = [(pick, 1.0) for name in group for pick in picks[name].values()]
             if len(terms) > 1:
@@ -43,7 +57,7 @@ def _add_group(builder: ModelBuilder, flat: FlatRound, bid: Bid, curves: dict[st
             continue
         switch, factor = builder.switch(), flat.arrays.sign * float(rule.factor)
         switches.append((switch, 1.0))
-        picks = {name: _add_curve(builder, flat, curve, factor, rule.when.get(name)) for name, curve in curves.items()}
+        picks = {name: add_curve(curve, factor, rule.when.get(name)) for name, curve in curves.items()}
         for name in curves:
             may_rest = 0 in rule.when.get(name, (0,))
             builder.row([*((pick, 1) for pick in picks[name].values()), (switch, -1)], -math.inf if may_rest else 0, 0)
@@ -58,21 +72,21 @@ def _add_group(builder: ModelBuilder, flat: FlatRound, bid: Bid, curves: dict[st
 
 
 def _add_curve(
-    builder: ModelBuilder, flat: FlatRound, curve: int, factor: float, numbers: list[int] | None
+    builder: ModelBuilder, flat: FlatRound, surplus_helps: bool, curve: int, factor: float, numbers: list[int] | None
 ) -> dict[int, int]:
     arrays, picks = flat.arrays, {}
     column = arrays.curve_column[curve]
     entries = slice(arrays.first_entry[column], arrays.first_entry[column + 1])
     contents = list(zip(arrays.entry_item[entries].tolist(), arrays.entry_units[entries].tolist(), strict=True))
     enough = max(-(-int(arrays.demand[item]) // units) for item, units in contents)
-    segments = flat.bids[flat.curve_bid[curve]].curves[flat.curve_names[curve]]
-    for number, segment in enumerate(segments, 1):
-        if numbers is None or number in numbers:
-            unit, fixed = factor * float(segment.unit_price), factor * float(segment.fixed_price)
-            high = max(segment.start, enough)
-            if segment.end is not None:
-                high = segment.end if arrays.sense == AT_LEAST and unit < 0 else min(high, segment.end)
-            picks[number] = builder.range(curve, segment.start, high, unit, fixed, 0, contents)
+    own = slice(arrays.first_segment[curve], arrays.first_segment[curve + 1])
+    columns = (part[own].tolist() for part in (arrays.start, arrays.end, arrays.unit_price, arrays.fixed_price))
+    for number, (start, end, unit_price, fixed_price) in enumerate(zip(*columns, strict=True), 1):
+        if start <= end and (numbers is None or number in numbers):
+            unit, fixed = factor * unit_price, factor * fixed_price
+            is_whole = arrays.sense == AT_LEAST and end != NO_END and (unit < 0 or surplus_helps)
+            high = end if is_whole else min(end, max(start, enough))
+            picks[number] = builder.range(curve, start, high, unit, fixed, 0, contents)
     return picks
 
 

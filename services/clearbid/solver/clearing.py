@@ -1,0 +1,68 @@
+"""The search for a round's best allocation under all of its rules, by any method, with or without some bidders."""
+
+import math
+from collections.abc import Collection
+from contextlib import suppress
+from decimal import localcontext
+from functools import cached_property
+
+from clearbid.market.rounds import Round
+from clearbid.market.settlement import Appraiser
+from clearbid.solver.allowance import NOTHING
+from clearbid.solver.milp import solve_milp
+from clearbid.solver.progress import OutOfTime, clock
+from clearbid.solver.proposal import Proposal, Trades
+from clearbid.solver.relaxation import Relaxation
+from clearbid.solver.variation import Variation
+from clearbid.solver.verdict import WIDE
+
+# Our search over limits is strong where a few bidders meet theirs, and the library where many do or bids are simple.
+_SOLVES_BEFORE_THE_LIBRARY = 300
+
+
+class Clearing:
+    def __init__(self, round_: Round, deadline: float) -> None:
+        self.round = round_
+        self._relaxation = Relaxation(round_, deadline)
+        self.restated, self.flat = self._relaxation.restated, self._relaxation.flat
+        has_shares = any(item.max_share is not None for item in round_.items.values())
+        self._has_limits = bool(round_.bidders) or (has_shares and any(bid.packages for bid in round_.bids))
+
+    @cached_property
+    def appraiser(self) -> Appraiser:
+        return Appraiser(self.round)
+
+    def search(self, method: str, deadline: float, without: Collection[str] = (), hasty: bool = False) -> Proposal:
+        """`hasty` settles for any allocation."""
+        base = Variation({bidder: dict.fromkeys(self.flat.curves_of(bidder), NOTHING) for bidder in without})
+        if method == "milp":
+            proposal, is_final = self._ask_library(base, deadline)
+            if is_final:
+                return proposal
+        solve = self._relaxation.enumerate if method == "enumerate" else self._relaxation.search
+        if not self._has_limits:
+            return solve(base, deadline, hasty)
+        # Time is kept back for mending an allocation that breaks a limit.
+        until = clock() + (deadline - clock()) / 3
+        relaxed = solve(base, until, hasty)
+        if relaxed.bound == math.inf or (clock() < until and (relaxed.trades is None or self._allows(relaxed.trades))):
+            return relaxed
+        from clearbid.solver.limit_search import LimitSearch
+
+        with localcontext(WIDE):
+            search = LimitSearch(self.restated, self.appraiser, solve, base, deadline)
+            may_ask_library = method == "auto"
+            with suppress(OutOfTime):
+                for _ in search.steps(relaxed):
+                    if hasty and search.proposal.trades is not None:
+                        break
+                    if may_ask_library and search.solves >= _SOLVES_BEFORE_THE_LIBRARY:
+                        may_ask_library = False
+                        search.adopt(self._ask_library(base, deadline)[0])
+            return search.proposal
+
+    def _ask_library(self, base: Variation, deadline: float) -> tuple[Proposal, bool]:
+        return solve_milp(base.apply(self.flat), self.round, self._allows, deadline)
+
+    def _allows(self, trades: Trades) -> bool:
+        return not self.appraiser.appraise(trades)[1]

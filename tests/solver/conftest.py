@@ -1,0 +1,9 @@
+import pytest
+
+from clearbid.solver import enumeration
+
+
+@pytest.fixture
+def floating_point_only(monkeypatch):
+    """Takes away the exact fallback for small rounds, which would hide a weak search."""
+    monkeypatch.setattr(enumeration, "refusal", lambda round_: "switched off")
