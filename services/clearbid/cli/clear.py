@@ -1,20 +1,26 @@
-"""`clearbid clear`: one round from a file, with no broker."""
+"""`clearbid clear`: one round from a file or from spreadsheets, with no broker."""
 
 import gc
 import signal
+import sys
 from argparse import Namespace
 
 import clearbid
+from clearbid.cli.assembly import add_round_arguments, read_round
 from clearbid.cli.display import describe_result
-from clearbid.cli.files import blaming, read_object
+from clearbid.cli.files import STANDARD_INPUT, blaming
+from clearbid.cli.html_report import add_report_option, write_report
 from clearbid.cli.options import Parser, Runner, one_of, seconds
+from clearbid.cli.outputs import add_output_options, check_outputs, write_awards, write_round
 from clearbid.cli.progress import Progress
+from clearbid.cli.text import warn
 from clearbid.local.kernels import compile_kernels
-from clearbid.market.rounds import Round
 
 
 def add_clear(parser: Parser) -> Runner:
-    parser.add_argument("file", metavar="FILE", help="A round file, or - for standard input.")
+    add_round_arguments(parser)
+    add_output_options(parser)
+    add_report_option(parser)
     parser.add_json_switch("Print the result as JSON.")
     parser.add_setting(
         "--method", one_of("auto", "enumerate", "milp"), "METHOD", "auto, enumerate or milp.", default="auto"
@@ -29,14 +35,27 @@ def _clear(options: Namespace) -> int:
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.SIG_DFL)
     gc.disable()  # Nothing here leaves cycles, and scanning the solver's imports is a fifth of a short run.
-    with Progress() as progress, blaming(options.file):
-        document = read_object(options.file)
-        progress.report_if_slow("Checking the bids")
-        round = Round.model_validate(document)
+    check_outputs(options)
+    with Progress() as progress:
+        warnings: list[str] = []
+        if not (STANDARD_INPUT in (options.file, options.demand) and sys.stdin.isatty()):
+            progress.report_if_slow("Reading the bids")
+        round = read_round(options, warnings.append)
+        progress.pause()
+        for warning in warnings:
+            warn(warning)
+        write_round(options, round)
         compile_kernels(progress.report)
         limit = f"for up to {options.time_limit:g} s" if options.time_limit else "with no --time-limit"
         progress.report_if_slow(f"Solving {len(round.bids):,} bids {limit}")
-        result = clearbid.clear(round, time_limit=options.time_limit, method=options.method)
-    print(result.model_dump_json(indent=2, ensure_ascii=True) if options.json else describe_result(result))
+        with blaming(options.file):
+            result = clearbid.clear(round, time_limit=options.time_limit, method=options.method)
+        progress.pause()
+        shown = result.model_dump_json(indent=2, ensure_ascii=True) if options.json else describe_result(result)
+        try:
+            print(shown)
+        finally:  # A pipe that was closed early must not cost the files, nor a full disk the printed result.
+            write_awards(options, round, result)
+            write_report(options, round, result, progress)
     gc.freeze()
     return 0 if result.has_allocation else 1

@@ -1,4 +1,4 @@
-"""Reads the JSON that a user hands to a command."""
+"""Reads the files that a user hands to a command."""
 
 import json
 import re
@@ -10,8 +10,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from clearbid.cli.text import warn
 from clearbid.market.problems import InvalidInput, explain
-from clearbid.market.reading import decode_text, read_json
+from clearbid.market.reading import read_json
+from clearbid.sheets.choices import Warn
+from clearbid.sheets.encodings import decode
 
 STANDARD_INPUT = "-"
 
@@ -27,19 +30,32 @@ def blaming(place: str) -> Iterator[None]:
         yield
     except (InvalidInput, ValidationError) as error:
         problem = explain(error) if isinstance(error, ValidationError) else error
-        raise InvalidInput(f"{'standard input' if place == STANDARD_INPUT else place}: {problem}") from None
+        raise InvalidInput(f"{_name(place)}: {problem}") from None
 
 
-def read_object(file: str) -> dict[str, Any]:
-    document = read_json(_read_bytes(file))
+def warning_of(file: str, warn: Warn = warn) -> Warn:
+    """Starts each warning with where the input came from."""
+    return lambda message: warn(f"{_name(file)}: {message}")
+
+
+def read_object(file: str, encoding: str | None = None) -> dict[str, Any]:
+    return object_in(read_bytes(file), encoding, warning_of(file))
+
+
+def read_documents(file: str, encoding: str | None = None) -> list[Any]:
+    return documents_in(read_bytes(file), encoding, warning_of(file))
+
+
+def object_in(content: bytes, encoding: str | None, warn: Warn) -> dict[str, Any]:
+    document = read_json(decode(content, encoding).vouch(warn))
     if not isinstance(document, dict):
         raise InvalidInput("must hold one JSON object")
     return document
 
 
-def read_documents(file: str) -> list[Any]:
+def documents_in(content: bytes, encoding: str | None, warn: Warn) -> list[Any]:
     """The values of a file that holds one, a list of them, or one after another as in JSON Lines."""
-    text = decode_text(_read_bytes(file))
+    text = decode(content, encoding).vouch(warn)
     documents: list[Any] = []
     position = 0
     while (gap := _BETWEEN_DOCUMENTS.match(text, position)) and (start := gap.end()) < len(text):
@@ -58,10 +74,14 @@ def read_documents(file: str) -> list[Any]:
     return documents
 
 
-def _read_bytes(file: str) -> bytes:
+def read_bytes(file: str) -> bytes:
     if file == STANDARD_INPUT and sys.stdin.isatty():
-        print("Reading JSON from the keyboard; end it with Ctrl-D.", file=sys.stderr)
+        print("Reading from the keyboard; end with Ctrl-D.", file=sys.stderr)
     try:
         return sys.stdin.buffer.read() if file == STANDARD_INPUT else Path(file).read_bytes()
     except OSError as error:
         raise InvalidInput(f"cannot be read: {error.strerror}") from error
+
+
+def _name(file: str) -> str:
+    return "standard input" if file == STANDARD_INPUT else file

@@ -3,7 +3,10 @@
 import argparse
 import math
 import os
+import re
 from collections.abc import Callable
+from decimal import Decimal
+from pathlib import Path
 from typing import Any, NoReturn
 
 from clearbid.cli.text import printable
@@ -51,6 +54,11 @@ class Parser(argparse.ArgumentParser):
             "--json", action=argparse.BooleanOptionalAction, default=default, help=f"{help} [CLEARBID_JSON]"
         )
 
+    def add_encoding(self) -> None:
+        self.add_argument(
+            "--encoding", type=_code_page, metavar="NAME", help="The code page of files that are not Unicode."
+        )
+
 
 def variable_of(flag_or_field: str) -> str:
     return "CLEARBID_" + flag_or_field.removeprefix("--").replace("-", "_").upper()
@@ -76,6 +84,52 @@ def round_number(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError("must be a whole number from 1")
     return int(text)
+
+
+def whole_number(text: str) -> int:
+    if not re.fullmatch("[0-9]{1,12}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} must be a whole number")
+    return int(text)
+
+
+def amount(text: str) -> Decimal:
+    if not re.fullmatch(r"-?[0-9]{1,15}(\.[0-9]{1,18})?", text):
+        raise argparse.ArgumentTypeError(f"{text!r} must be a plain number such as 1234.5, with no comma or currency")
+    return Decimal(text)
+
+
+def assignment(text: str, example: str) -> tuple[str, str]:
+    name, _, value = text.rpartition("=")
+    if not name:
+        raise argparse.ArgumentTypeError(f"{text!r} must be a name, = and a number, as in {example}")
+    return name, value.strip()
+
+
+def writable(*suffixes: str) -> Callable[[str], Path]:
+    """Refuses now what would otherwise fail after a long solve."""
+
+    def read(text: str) -> Path:
+        path = Path(text)
+        if path.suffix.lower() not in suffixes:
+            raise argparse.ArgumentTypeError(f"{text!r} must end in {' or '.join(suffixes)}")
+        existed = os.path.lexists(path)
+        try:
+            path.open("a").close()
+        except OSError as error:
+            raise argparse.ArgumentTypeError(f"{text!r} cannot be written: {error.strerror}") from None
+        if not existed:
+            path.unlink()
+        return path
+
+    return read
+
+
+def _code_page(text: str) -> str:
+    try:
+        b"a".decode(text, "replace")
+    except (LookupError, ValueError):
+        raise argparse.ArgumentTypeError(f"{text!r} must name a code page, such as cp1252 or gbk") from None
+    return text
 
 
 def one_of(*choices: str) -> Callable[[str], str]:

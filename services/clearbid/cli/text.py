@@ -1,5 +1,6 @@
 """Users' text on a terminal: shown in full, and never obeyed."""
 
+import sys
 from collections.abc import Sequence
 
 
@@ -8,6 +9,10 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+
+
+def warn(message: str) -> None:
+    print(f"warning: {printable(message)}", file=sys.stderr)
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]], text_columns: int) -> str:

@@ -7,9 +7,18 @@ from typing import Any
 
 from clearbid.cli.connection import add_connection, connection_settings
 from clearbid.cli.display import describe_result
-from clearbid.cli.files import STANDARD_INPUT, blaming, read_documents, read_object
+from clearbid.cli.files import (
+    STANDARD_INPUT,
+    blaming,
+    documents_in,
+    read_bytes,
+    read_documents,
+    read_object,
+    warning_of,
+)
 from clearbid.cli.options import Parser, Runner, round_number
 from clearbid.cli.progress import Progress
+from clearbid.cli.spreadsheets import add_spreadsheet_options, choices_of, refuse_spreadsheet_options
 from clearbid.cli.text import printable
 from clearbid.client import Client, RoundResult
 from clearbid.client.signing import require_round
@@ -17,12 +26,14 @@ from clearbid.errors import ClearbidError
 from clearbid.market.events import OpenAuction, Receipt, Submission, UpdateAuction, read_submission
 from clearbid.market.problems import InvalidInput, quoted
 from clearbid.messaging.settings import Security
+from clearbid.sheets.formats import is_spreadsheet
 
 
 def add_open(parser: Parser) -> Runner:
     parser.add_argument(
         "file", metavar="FILE", nargs="?", default=STANDARD_INPUT, help="The auction as JSON; else standard input."
     )
+    parser.add_encoding()
     _add_publishing(parser)
     return _open
 
@@ -35,6 +46,7 @@ def add_update(parser: Parser) -> Runner:
         default=STANDARD_INPUT,
         help="One update, a list of them, or JSON Lines; else standard input.",
     )
+    parser.add_encoding()
     _add_publishing(parser)
     return _update
 
@@ -45,12 +57,14 @@ def add_bid(parser: Parser) -> Runner:
         metavar="FILE",
         nargs="*",
         default=[STANDARD_INPUT],
-        help="One bid, a list of bids, or JSON Lines; else standard input.",
+        help="One bid, a list of bids, JSON Lines, or a price list in CSV or Excel; else standard input.",
     )
     parser.add_argument("--auction", metavar="ID", help="The auction_id of bids that name none.")
     parser.add_argument("--round", type=round_number, metavar="N", help="The round of bids that name none.")
     parser.add_setting("--signing-key-file", str, "FILE", "Sign with this key from `clearbid keygen`.")
+    parser.add_encoding()
     _add_publishing(parser)
+    add_spreadsheet_options(parser)
     return _bid
 
 
@@ -102,14 +116,14 @@ def _client(options: Namespace) -> Client:
 
 def _open(options: Namespace) -> int:
     with blaming(options.file):
-        auction = OpenAuction.model_validate(read_object(options.file))
+        auction = OpenAuction.model_validate(read_object(options.file, options.encoding))
     return _publish_one(options, lambda client: client.open_auction(auction))
 
 
 def _update(options: Namespace) -> int:
     updates = []
     with blaming(options.file):
-        for number, document in enumerate(read_documents(options.file), 1):
+        for number, document in enumerate(read_documents(options.file, options.encoding), 1):
             with blaming(f"update {number}"):
                 updates.append(UpdateAuction.model_validate(document))
         if not updates:
@@ -124,7 +138,7 @@ def _bid(options: Namespace) -> int:
 
 def _read_bids(file: str, options: Namespace) -> list[Submission]:
     with blaming(file):
-        documents = read_documents(file)
+        documents = _bid_documents(file, options)
         if not documents:
             raise InvalidInput("holds no bids")
         if len(documents) == 1:
@@ -134,6 +148,18 @@ def _read_bids(file: str, options: Namespace) -> list[Submission]:
             with blaming(f"bid {number}"):
                 bids.append(_read_bid(document, options))
         return bids
+
+
+def _bid_documents(file: str, options: Namespace) -> list[Any]:
+    content = read_bytes(file)
+    if not is_spreadsheet(file, content):
+        refuse_spreadsheet_options(options)
+        return documents_in(content, options.encoding, warning_of(file))
+    if not options.auction:
+        raise InvalidInput("is not JSON; if it is a price list, name its auction with --auction ID")
+    from clearbid.sheets.price_list import read_price_list
+
+    return read_price_list(content, choices_of(options), warning_of(file))
 
 
 def _read_bid(document: Any, options: Namespace) -> Submission:

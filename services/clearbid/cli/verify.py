@@ -15,6 +15,7 @@ from clearbid.market.rounds import Round
 def add_verify(parser: Parser) -> Runner:
     parser.add_argument("round", metavar="ROUND", help="A round file, or - for standard input.")
     parser.add_argument("result", metavar="RESULT", help="Its result as JSON from `clear` or `watch`, or -.")
+    parser.add_encoding()
     parser.add_json_switch("Print the report as JSON.")
     parser.epilog = EPILOG
     return _verify
@@ -25,9 +26,9 @@ def _verify(options: Namespace) -> int:
     if options.round == options.result == STANDARD_INPUT:
         raise InvalidInput("only one of ROUND and RESULT can be standard input")
     with blaming(options.round):
-        round_ = Round.model_validate(read_object(options.round))
+        round_ = Round.model_validate(read_object(options.round, options.encoding))
     with blaming(options.result):
-        document = read_object(options.result)
+        document = read_object(options.result, options.encoding)
         # Published results have further fields, and later ones may have more.
         result = Allocation.model_validate(document, extra="ignore")
         for name in ("auction_id", "round"):

@@ -1,0 +1,72 @@
+"""The zip archive behind a workbook, which may unpack to far more than its size suggests."""
+
+import io
+from collections.abc import Iterator
+from typing import Any
+from xml.etree.ElementTree import Element, XMLPullParser
+from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
+
+from defusedxml.ElementTree import iterparse
+
+from clearbid.market.problems import InvalidInput
+
+_MEGABYTE = 2**20
+_CHUNK = 2**16
+MAX_UNPACKED_MEGABYTES = 300
+MAX_PIECE_MEGABYTES = 8
+
+
+class Archive(ZipFile):
+    """Holds only a bounded piece of any part in memory, and unpacks a bounded amount in all."""
+
+    _unpacked = 0
+
+    def read(self, name: Any, pwd: bytes | None = None) -> bytes:
+        content = bytearray()
+        for chunk in self._chunks(name):
+            content += chunk
+            if len(content) > MAX_PIECE_MEGABYTES * _MEGABYTE:
+                raise _too_large(f"{MAX_PIECE_MEGABYTES} MB for its styles or its list of sheets")
+        return bytes(content)
+
+    def elements(self, name: str, depth: int) -> Iterator[Element]:
+        """A part's elements that lie this deep below its root. Each is forgotten once it has been yielded."""
+        parser: Any = XMLPullParser(("start", "end"))
+        ancestors: list[Element] = []
+        held = 0
+        for index, chunk in enumerate(self._chunks(name)):
+            if index == 0:
+                # The careful parser is too slow for a whole sheet, and entities can only be declared at the top.
+                next(iterparse(io.BytesIO(chunk), ("start",), forbid_dtd=True))
+            held += len(chunk)
+            if held > MAX_PIECE_MEGABYTES * _MEGABYTE:
+                raise _too_large(f"{MAX_PIECE_MEGABYTES} MB for one row")
+            parser.feed(chunk)
+            for event, element in parser.read_events():
+                if event == "start":
+                    ancestors.append(element)
+                    continue
+                ancestors.pop()
+                if 0 < len(ancestors) <= depth:
+                    if len(ancestors) == depth:
+                        yield element
+                    del ancestors[-1][:]
+                    held = 0
+        parser.close()
+
+    def _chunks(self, name: str) -> Iterator[bytes]:
+        part = self.getinfo(name)
+        if part.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
+            raise ValueError("other methods unpack without a bound, and no spreadsheet program uses them")
+        self._unpacked += part.file_size
+        if self._unpacked > MAX_UNPACKED_MEGABYTES * _MEGABYTE:
+            raise _too_large(f"{MAX_UNPACKED_MEGABYTES} MB unpacked")
+        with self.open(part) as stream:
+            while chunk := stream.read(_CHUNK):
+                yield chunk
+
+
+def _too_large(limit: str) -> InvalidInput:
+    return InvalidInput(
+        f"is past the limit of {limit}; copy the table to a new workbook, or save it as CSV", "too_large"
+    )
