@@ -10,7 +10,8 @@ from clearbid.intake.command_desk import CommandDesk
 from clearbid.intake.decisions import read_decision
 from clearbid.intake.desk import Horizon
 from clearbid.intake.schedule import Schedule
-from clearbid.messaging.book import read_entry
+from clearbid.market.rounds import Terms
+from clearbid.messaging.book import Closing, read_entry
 from clearbid.messaging.settings import Settings
 from clearbid.messaging.topics import Topics
 
@@ -91,6 +92,9 @@ class World:
         terms = {"items": {"beam": {"quantity": 1}}, "round_seconds": 1} | fields
         return self.command(time, "open_auction", auction_id, **terms)
 
+    def update(self, time, auction_id="a", **fields):
+        return self.command(time, "update_auction", auction_id, **fields)
+
     def bid(self, time, auction_id="a", lane=0, **fields):
         bid = {"auction_id": auction_id, "bidder_id": "acme", "curves": {"beam": [{"start": 1, "unit_price": 1}]}}
         return self.store(time, lane, bid | fields)
@@ -106,6 +110,22 @@ class World:
 
     def book(self):
         return [read_entry(value)[0] for value in self.output[TOPICS.book]]
+
+    def announced_terms(self):
+        """By auction and round."""
+        return {
+            (event["auction_id"], event["round"]): {name: event[name] for name in Terms.model_fields if name in event}
+            for event in self.events(TOPICS.rounds)
+            if event["type"] == "round_opened"
+        }
+
+    def booked_terms(self):
+        """What clearing and an audit are given, by auction and round."""
+        return {
+            (entry.auction_id, entry.round): Terms.model_validate_json(terms).model_dump(mode="json")
+            for entry, terms in map(read_entry, self.output[TOPICS.book])
+            if isinstance(entry, Closing) and terms
+        }
 
     def receipt(self, source):
         [receipt] = [receipt for receipt in self.events(TOPICS.receipts) if receipt["source"] == source]

@@ -11,21 +11,35 @@ from clearbid.messaging.book import Accepted, Closing, Seal
 from tests.intake.simulation import COMMANDS, TOPICS, World
 
 
+def changes(traffic):
+    items = {traffic.choice(["beam", "beam", "rope"]): {"quantity": traffic.randrange(100)}}
+    winners = {name: traffic.choice([None, 1, 2, 3]) for name in ("min_winners", "max_winners")}
+    bidders = traffic.choice([None, {"acme": {"max_spend": str(traffic.randrange(100))}}])
+    chosen = dict(traffic.sample([("items", items), ("bidders", bidders), *winners.items()], traffic.randint(1, 3)))
+    return chosen | {"round": traffic.choice([None, traffic.randint(1, 12)])}
+
+
 def play(seed, troubled):
     traffic, trouble, world = random.Random(seed), random.Random(-seed), World()
+    world.open(0, "standing", round_seconds=1.5, rounds=None)
     for _ in range(300):
         time = world.now = world.now + traffic.choice([0, 0, 1, 20, 150])
         name, draw = f"a{traffic.randrange(1 + time // 1500)}", traffic.random()
+        name_or_standing = traffic.choice([name, name, "standing"])
         if draw < 0.1:
             world.open(time, name, round_seconds=traffic.choice([0.1, 0.7]), rounds=traffic.choice([1, 5, None]))
         elif draw < 0.2:
-            world.command(time, "close_round", name)
+            world.command(time, "close_round", name_or_standing)
         elif draw < 0.22:
             world.command(time, "cancel_auction", name)
         elif draw < 0.23:
             world.partitions += 1
+        elif draw < 0.43:
+            world.update(time, name_or_standing, **changes(traffic))
         else:
-            world.bid(time, name, traffic.randrange(world.partitions), round=traffic.choice([None, None, None, 2]))
+            world.bid(
+                time, name_or_standing, traffic.randrange(world.partitions), round=traffic.choice([None, None, None, 2])
+            )
         for lane in world.lanes if troubled else ():
             if trouble.random() < 0.4:
                 fate = trouble.random()
@@ -43,6 +57,31 @@ def test_trouble_changes_no_receipt_and_every_round_is_sealed_once(seed):
     for topic in (TOPICS.receipts, TOPICS.rounds):
         assert sorted(world.output[topic]) == sorted(calm.output[topic])
     assert_book_matches_receipts(world)
+    assert_rounds_have_their_own_terms(world)
+
+
+def assert_rounds_have_their_own_terms(world):
+    """Works each round's terms out afresh from the accepted updates."""
+    updates, bids = [], []
+    for receipt in world.events(TOPICS.receipts):
+        source, outcome = receipt["source"], receipt["reason"]["code"] if receipt["reason"] else "accepted"
+        if source["topic"] == TOPICS.bids:
+            bids.append(((receipt["auction_id"], receipt["round"]), outcome))
+        elif outcome == "accepted" and b"update_auction" in (value := world.logs[COMMANDS][source["offset"]].value):
+            updates.append(json.loads(value) | {"round": receipt["round"]})
+    announced = world.announced_terms()
+    for (name, number), terms in announced.items():
+        due = {"items": {"beam": {"quantity": 1}}, "bidders": None, "min_winners": None, "max_winners": None}
+        for update in sorted(updates, key=lambda update: update["round"]):
+            if update["auction_id"] == name and update["round"] <= number:
+                due |= {field: update[field] for field in due if field in update}
+        assert {field: terms.get(field) for field in due} == due
+        assert terms.get("min_winners", 0) <= terms.get("max_winners", 3)
+    assert len(updates) > 3
+    assert all(terms == announced[key] for key, terms in world.booked_terms().items())
+    for key, outcome in bids:
+        if outcome in ("accepted", "unknown_item"):
+            assert (outcome == "accepted") == ("beam" in announced[key]["items"])
 
 
 def assert_book_matches_receipts(world):
@@ -82,6 +121,7 @@ def test_restarting_from_snapshots_changes_no_verdict(seed, monkeypatch):
     assert verdicts(world) == verdicts(calm)
     assert sorted(world.output[TOPICS.rounds]) == sorted(calm.output[TOPICS.rounds])
     assert_book_matches_receipts(world)
+    assert_rounds_have_their_own_terms(world)
 
 
 def test_a_restart_reads_little_of_a_long_history_and_still_knows_it(monkeypatch):

@@ -106,6 +106,7 @@ def test_commands_for_an_unknown_or_finished_auction_are_refused(world):
         ({"opens_at": "9999-12-31T23:59:59Z"}, "opens_at"),
         ({"rounds": 0}, "rounds"),
         ({"time_limit_seconds": 0}, "time_limit_seconds"),
+        ({"min_winners": 3, "max_winners": 2}, "min_winners"),
         ({"schema_version": 2}, "schema_version"),
         ({"type": "bid"}, "type"),
     ],

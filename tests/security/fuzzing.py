@@ -33,12 +33,20 @@ BID = IDS | {
     "exclusive": [["beam", "kit"]],
 }
 OPENING = {"type": "open_auction", "auction_id": "b", "items": ITEMS, "time_limit_seconds": 1, "exact": False}
+RULES = {
+    "items": {"beam": {"quantity": 9, "max_share": "0.5", "reserve_price": PRICE}},
+    "min_winners": 1,
+    "max_winners": 2,
+    "bidders": {"acme": {"min_spend": PRICE, "max_spend": PRICE}},
+    "pricing": "vcg",
+}
 SAMPLES = [
     *[(0, BID)] * 4,
     (0, BID | {"auction_id": "keyed"}),
     (0, IDS | {"type": "withdraw"}),
-    (COMMANDS, OPENING | {"round_seconds": 5, "rounds": 2, "bidder_keys": {"acme": KEY}}),
+    (COMMANDS, OPENING | {"round_seconds": 5, "rounds": 2, "bidder_keys": {"acme": KEY}} | RULES),
     (COMMANDS, OPENING | {"opens_at": "1970-01-01T00:00:01Z", "closes_at": "2030-01-01T00:00:00+01:00"}),
+    (COMMANDS, {"type": "update_auction", "auction_id": "b", "round": 2, "exact": None} | RULES),
     (COMMANDS, {"type": "close_round", "auction_id": "b", "round": 1}),
     (COMMANDS, {"type": "cancel_auction", "auction_id": "b"}),
 ]

@@ -23,7 +23,7 @@ class Opened(Stored):
 
 
 class Updated(Stored):
-    """From this round on, some of the auction's terms differ. Attached: those fields."""
+    """From this round on, some of the auction's terms differ. Attached: those fields, null for a default."""
 
     type: Literal["updated"] = "updated"
     auction_id: str

@@ -53,7 +53,9 @@ class TermsByRound:
     def json_of(self, number: int) -> bytes:
         if not self._values:
             return self.opening
-        return b"{%b}" % b",".join(_member(field, self._value(field, number)) for field in self._values)
+        values = ((field, self._value(field, number)) for field in self._values)
+        # A field that is left out has its default.
+        return b"{%b}" % b",".join(_member(field, value) for field, value in values if value.text != _UNSET.text)
 
     def size_of(self, number: int) -> int:
         return sum(len(self._value(field, number).text) for field in self._values) or len(self.opening)

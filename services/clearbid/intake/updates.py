@@ -1,11 +1,8 @@
 """Judges an `update_auction`: from which round it applies, and whether the auction can take it."""
 
-import json
-
 from clearbid.intake.auction import Auction
 from clearbid.intake.receipts import Rejection, open_round, written
 from clearbid.market.events import UpdateAuction
-from clearbid.market.rounds import Terms
 
 MAX_ROUNDS_AHEAD = 1_000
 MAX_PENDING_BYTES = 16_000_000
@@ -16,7 +13,7 @@ def judge_update(auction: Auction, command: UpdateAuction, now: int) -> tuple[in
     is_waiting = now < auction.opens_at and auction.cancelled_at is None
     current = 0 if is_waiting else open_round(auction, now, None)
     first = _first_round(auction, current, command.round, now)
-    changes = _changes(command)
+    changes = command.model_dump_json(include=set(command.changed_fields)).encode()
     terms = auction.terms.updated(first, changes)
     if problem := terms.contradiction(first, command.changed_fields):
         raise Rejection("conflict", problem, first)
@@ -27,14 +24,6 @@ def judge_update(auction: Auction, command: UpdateAuction, now: int) -> tuple[in
         )
         raise Rejection("too_large", message, first)
     return first, changes
-
-
-def _changes(command: UpdateAuction) -> bytes:
-    changes = command.model_dump(mode="json", include=set(command.changed_fields))
-    for name in changes:
-        if changes[name] is None:
-            changes[name] = Terms.model_fields[name].get_default(call_default_factory=True)
-    return json.dumps(changes, ensure_ascii=False, separators=(",", ":")).encode()
 
 
 def _first_round(auction: Auction, current: int, named: int | None, now: int) -> int:
