@@ -7,9 +7,13 @@ from typing import NamedTuple
 from clearbid.market.events import BidderAward, RoundCleared
 from clearbid.market.results import Allocation, Award, ItemResult, Status, Summary
 from clearbid.market.rounds import Terms
-from clearbid.messaging.records import to_json
+from clearbid.market.values import ZERO
+from clearbid.messaging.records import MAX_OUTPUT_BYTES, to_json
 
 FRAME_LENGTH = struct.Struct(">Q")
+
+# Leaves room for the key and the batch around it.
+_MOST_SUMMARY_BYTES = MAX_OUTPUT_BYTES - 64 * 1024
 
 
 class LiveBid(NamedTuple):
@@ -54,8 +58,21 @@ def outcome_of(job: Job, allocation: Allocation) -> Outcome:
         for award in allocation.awards
     ]
     summary = {name: getattr(allocation, name) for name in Summary.model_fields}
-    events.append(to_json(RoundCleared.model_validate(summary | where | {"bidders": len(allocation.awards)})))
+    events.append(_fitted(RoundCleared.model_validate(summary | where | {"bidders": len(allocation.awards)})))
     return Outcome(allocation.status, allocation.solve_seconds, events)
+
+
+def _fitted(summary: RoundCleared) -> bytes:
+    """Only a conflict of thousands of rules can be too large. Kafka would refuse it, and the round get no result."""
+    value = to_json(summary)
+    if len(value) <= _MOST_SUMMARY_BYTES:
+        return value
+    reason = "the business rules allow no allocation, and those in conflict are too many to list"
+    return to_json(summary.model_copy(update={"reason": reason, "conflict": None}))
+
+
+def loser(bidder_id: str) -> Award:
+    return Award(bidder_id=bidder_id, payment=ZERO)
 
 
 def failure_of(job: Job, reason: str) -> Outcome:
@@ -65,6 +82,6 @@ def failure_of(job: Job, reason: str) -> Outcome:
         status="failed",
         reason=reason,
         items={name: ItemResult(quantity=item.quantity, traded=0) for name, item in items.items()},
-        awards=[Award(bidder_id=bidder_id) for bidder_id in sorted(job.bids)],
+        awards=[loser(bidder_id) for bidder_id in sorted(job.bids)],
     )
     return outcome_of(job, allocation)

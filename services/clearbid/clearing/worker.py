@@ -7,21 +7,35 @@ import queue
 import threading
 import traceback
 from collections.abc import Callable
+from operator import attrgetter
 from typing import BinaryIO
 
-from clearbid.clearing.jobs import FRAME_LENGTH, Crash, Job, Outcome, frame, outcome_of
+from clearbid.clearing.jobs import FRAME_LENGTH, Crash, Job, Outcome, frame, loser, outcome_of
 from clearbid.market.bids import Bid
 from clearbid.market.events import PlaceBid
+from clearbid.market.problems import InvalidInput
 from clearbid.market.rounds import Round, Terms
 from clearbid.solver import clear, warm_up
 
 
 def solve(job: Job) -> Outcome:
-    bids: list[Bid] = [PlaceBid.model_validate_json(job.bids[bidder_id].document) for bidder_id in sorted(job.bids)]
     terms = Terms.model_validate_json(job.terms)
+    bids: list[Bid] = []
+    misfits = []
+    for bidder_id in sorted(job.bids):
+        bid = PlaceBid.model_validate_json(job.bids[bidder_id].document)
+        try:
+            terms.admit(bid)
+            bids.append(bid)
+        except InvalidInput:
+            # Where brokers' clocks disagree, intake can admit a bid before it hears of an update to its round.
+            misfits.append(loser(bidder_id))
     # Intake admitted each bid on its own. No check on the round as a whole may now fail it for everybody.
     whole = Round.model_construct(**dict(terms), auction_id=job.auction_id, round=job.round, bids=bids)
-    return outcome_of(job, clear(whole, time_limit=job.time_limit_seconds))
+    result = clear(whole, time_limit=job.time_limit_seconds)
+    if misfits:
+        result = result.model_copy(update={"awards": sorted(result.awards + misfits, key=attrgetter("bidder_id"))})
+    return outcome_of(job, result)
 
 
 def serve(solve: Callable[[Job], Outcome], warm_up: Callable[[], object]) -> None:

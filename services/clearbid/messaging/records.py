@@ -5,6 +5,9 @@ from typing import Literal, NamedTuple, Protocol
 
 from pydantic import BaseModel, ConfigDict
 
+# An input of MAX_RECORD_BYTES grows by a small factor on its way to a book entry, an award or a summary.
+MAX_OUTPUT_BYTES = 8 * 1024 * 1024
+
 
 class Incoming(Protocol):
     """A record as the broker stored it."""

@@ -11,10 +11,8 @@ from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 
 from clearbid.errors import ClearbidError
 from clearbid.messaging.diagnosis import denial, why_refused
+from clearbid.messaging.records import MAX_OUTPUT_BYTES
 from clearbid.messaging.settings import Settings, connection_options
-
-# An input of MAX_RECORD_BYTES grows by a small factor on its way to a book entry, an award or a summary.
-MAX_OUTPUT_BYTES = 8 * 1024 * 1024
 
 _SETUP_SECONDS = 30
 _REPLICAS = 3
