@@ -1,5 +1,6 @@
 """Seeded attempts to spoil a round with one bid that intake accepts: extreme numbers, signs, packages and rules.
 
+In a long run, odd seeds get a round with business rules.
 For a long run: python -m tests.security.spoilers SECONDS [FIRST_SEED]
 """
 
@@ -10,7 +11,8 @@ import time
 from collections import Counter
 
 from clearbid import InvalidInput, Round, clear
-from clearbid.audit.verification import faults, is_better
+from clearbid.audit.objectives import is_better
+from clearbid.audit.verification import faults
 from clearbid.market.events import read_submission
 from clearbid.market.reading import read_json
 
@@ -66,10 +68,29 @@ def honest_round(chance):
     return terms | {"items": {item: {"quantity": chance.randint(20, 60)} for item in items}, "bids": bids}
 
 
-def attempt(seed, time_limit=20):
+def with_rules(chance, data):
+    """Each kind of rule, at odds of a half. Spend limits may name the spoiler, whose prices are the extreme ones."""
+
+    def some(**rules):
+        return {name: value for name, value in rules.items() if chance.random() < 0.5}
+
+    items = {
+        name: item | some(max_share=chance.choice(["0.4", "0.75", "1"]), reserve_price=chance.choice([0, 9, 12, 40]))
+        for name, item in data["items"].items()
+    }
+    bidders = {
+        name: some(min_spend=chance.choice([0, 50, 120]), max_spend=chance.choice([150, 400, "1e15"]))
+        for name in ("honest0", "honest1", "spoiler")
+    }
+    rules = some(min_winners=chance.randint(1, 3), max_winners=chance.randint(3, 5), bidders=bidders, pricing="vcg")
+    return data | rules | {"items": items}
+
+
+def attempt(seed, time_limit=20, ruled=False):
     """The spoiled round's status, or what went wrong. One more bid can only leave the auctioneer better off."""
     chance = random.Random(seed)
-    honest = Round.model_validate(data := honest_round(chance))
+    data = with_rules(chance, honest_round(chance)) if ruled else honest_round(chance)
+    honest = Round.model_validate(data)
     while True:
         bid = spoiler(chance, list(honest.items))
         try:
@@ -79,18 +100,23 @@ def attempt(seed, time_limit=20):
             continue
     spoiled = Round.model_validate(data | {"bids": [*data["bids"], bid]})
     before, after = clear(honest, time_limit), clear(spoiled, time_limit)
-    if not after.has_allocation:
+    if not after.has_allocation and not before.status == after.status == "infeasible":
         return f"spoiled: {after.status}: {after.reason}"
     if problems := faults(spoiled, after):
         return f"spoiled: {problems[0]}"
-    return f"spoiled: {after.status}, but worse" if is_better(spoiled, before.total, after.total) else after.status
+    if before.has_allocation and is_better(spoiled, before.objective, after.objective):
+        return f"spoiled: {after.status}, but worse"
+    # Nobody becomes indispensable by having one more rival.
+    if before.total_payment is not None and after.total_payment is None:
+        return f"{after.status}, but a payment is missing"
+    return after.status
 
 
 if __name__ == "__main__":
     deadline, outcomes = time.monotonic() + float(sys.argv[1]), Counter()
     seed = int(sys.argv[2]) if sys.argv[2:] else 0
     while time.monotonic() < deadline:
-        outcomes[outcome := attempt(seed, time_limit=2)] += 1
+        outcomes[outcome := attempt(seed, time_limit=2, ruled=seed % 2 == 1)] += 1
         if outcome.startswith("spoiled"):
             print(f"seed {seed}: {outcome}", flush=True)
         seed += 1
