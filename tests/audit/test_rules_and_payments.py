@@ -104,6 +104,7 @@ def test_offline_a_vcg_payment_must_lie_between_what_the_bound_and_the_other_awa
     [
         ({"award": {"payment": None}}, "either a payment or a payment_reason"),
         ({"award": {"payment_reason": "why"}}, "either a payment or a payment_reason"),
+        ({"status": "feasible"}, "takes an allocation that is proven optimal"),
         ({"award": {"payment": 60}}, "total payment is none, but the awards give 60"),
         ({"award": {"payment": None, "payment_reason": "why"}, "total_payment": 50}, "the awards give none"),
     ],

@@ -93,6 +93,8 @@ def _vcg_fault(round_: Round, result: Allocation, award: Award, others: Decimal 
     without = _objective_without(result, award)
     if award.payment is None or without is None:
         return None
+    if result.status != "optimal":
+        return "has a VCG payment, which takes an allocation that is proven optimal"
     claim = f"has payment {plain(award.payment)}, which means an objective of {plain(without)} without that bidder"
     if result.bound is not None and is_better(round_, without, than=result.bound):
         return f"{claim}, and nothing may be better than the bound"
