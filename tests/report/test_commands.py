@@ -1,0 +1,53 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from tests.commands import run
+from tests.report.pages import Page, page_of, tender
+
+
+def test_clear_writes_the_page_and_still_prints_the_result(tmp_path):
+    cleared = run("clear", "examples/round.json", "--json", "--report", tmp_path / "out.html")
+    assert (cleared.returncode, json.loads(cleared.stdout)["total"]) == (0, "974.25")
+    assert Page((tmp_path / "out.html").read_bytes()).rows("award")[-1] == ["Total", "974.25"]
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [("no/out.html", "cannot be written"), ("bids.json", "must end in .html"), ("out.html", "cannot be read")],
+)
+def test_a_bad_path_is_refused_before_the_round_is_read_and_nothing_is_left(tmp_path, name, said):
+    refused = run("clear", "missing.json", "--report", tmp_path / name)
+    assert (refused.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert said in refused.stderr
+
+
+def test_the_option_loads_nothing_heavy_until_it_is_used():
+    script = "import sys, clearbid.cli.html_report; print(*sys.modules)"
+    assert {"matplotlib", "jinja2"}.isdisjoint(
+        subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    )
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_audit_reports_the_published_award_under_the_same_digests_as_its_round_file(running_market, tmp_path):
+    data = tender(auction_id="signed-off", max_winners=1)
+    auction = {name: value for name, value in data.items() if name != "bids"} | {"round_seconds": 600}
+    bids = [bid | {"bid_id": "q-1"} for bid in data["bids"]]
+    for arguments, stdin in [
+        (["open"], auction),
+        (["bid", "--auction", "signed-off"], bids),
+        (["close", "signed-off"], None),
+        (["watch", "signed-off"], None),
+        (["audit", "signed-off", 1, "--report", tmp_path / "out.html"], None),
+    ]:
+        done = run(*arguments, stdin=json.dumps(stdin), **running_market)
+        assert done.returncode == 0, done.stdout + done.stderr
+    page, offline = Page((tmp_path / "out.html").read_bytes()), page_of(data)
+    assert page.text("verdict").startswith("The audit confirms the published result")
+    assert "with the very same awards" in page.text("audit")
+    assert page.rows("rules") == [["At most 1 winner", "31.50"]]
+    for digest in "round-digest", "award-digest":
+        assert page.text(digest) == offline.text(digest)
