@@ -1,10 +1,12 @@
 """What the README and the command reference say is what happens."""
 
 import re
+import shutil
 import subprocess
 from importlib import import_module
 
 import pytest
+from openpyxl import load_workbook
 
 from clearbid.cli import SUBCOMMANDS
 from clearbid.cli.options import Parser
@@ -18,7 +20,7 @@ def without_timings(output):
     return re.sub(r"\([\d.]+ s\)", "", output).strip()
 
 
-def replay(page, variables):
+def replay(page, variables, folder=ROOT):
     """Runs each `$ command` of a page's console blocks, and compares what it prints with what the page shows."""
     blocks = "".join(re.findall(r"```console\n(.*?)```", page, re.DOTALL))
     steps = [step.partition("\n") for step in re.split(r"^\$ ", blocks, flags=re.MULTILINE)[1:]]
@@ -27,7 +29,7 @@ def replay(page, variables):
         done = subprocess.run(
             line,
             shell=True,
-            cwd=ROOT,
+            cwd=folder,
             env=environment(**variables),
             capture_output=True,
             text=True,
@@ -38,6 +40,13 @@ def replay(page, variables):
 
 def test_the_readme_runs_as_shown(running_market):
     replay((ROOT / "README.md").read_text(), running_market)
+
+
+def test_the_tender_runs_as_shown(tmp_path):
+    folder = shutil.copytree(ROOT / "examples/tender", tmp_path / "tender")
+    replay((ROOT / "docs/tender.md").read_text(), {}, folder)
+    assert sum(cell.value for cell in load_workbook(folder / "awards.xlsx")["Awards"]["G"][1:]) == 18653
+    assert "18,653" in (folder / "award.html").read_text()
 
 
 def test_the_reference_runs_as_shown():

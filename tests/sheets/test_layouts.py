@@ -26,6 +26,7 @@ SAVED = {
     "german header": f"Lieferant,Artikel,ab Menge,Stückpreis netto\n{ROWS}",
     "bare quantity": f"Bidder,Product,Qty,UnitPrice\n{ROWS}",
     "extra columns": f"{HEADER},Total price,Notes\n" + ROWS.replace("\n", ',7,"a, b\nc"\n'),
+    "places": "supplier,item,qty,price,From,To\n" + ROWS.replace("\n", ",Oslo,2030-01-31\n"),
     "empty first column": "".join(f",{line},\n" for line in CLEAN.splitlines()),
     "trailing separators": f"{HEADER}\n" + ROWS.replace("\n", ",\n"),
     "unsorted": "\n\n".join([HEADER, *reversed(ROWS.splitlines())]),
@@ -59,6 +60,7 @@ REFUSED = {
     "two prices": (f"{HEADER},Net price\na,beam,1,2,3", "could both be the unit_price.*--column unit_price=unit_price"),
     "bare quantity": ("supplier,item,Qty,price\na,beam,50,2", "--column min_quantity=Qty or --column stock=Qty"),
     "unknown breaks": ("supplier,item,Schwelle,price\na,beam,50,2", "--column min_quantity=Schwelle"),
+    "row numbers": ("Item,Supplier,Part no,Price\n1,a,beam,2\n2,b,beam,3", "may only number the rows.*item=Part no"),
     "unquoted comma": (CLEAN + "z,beam,1,10,50", "row 6 has 5 cells and the header 4"),
     "moved into stock": (f"{HEADER},stock\na,beam,1,9,\nz,beam,1,10,50,", "row 3 has 6 cells"),
     "stray quotes": (f'{HEADER},n\na,beam,1,9,"\nb,beam,1,8,\nc,beam,1,7,"\n', "row 2 opens a quote"),
@@ -103,10 +105,11 @@ def test_total_can_be_a_name():
 
 def test_what_is_left_out_is_mentioned():
     warnings = []
-    curves(f"{HEADER},Discount\na,beam,1,2,5%\na,bolt,1,n/a\nb,beam,1,0", warnings=warnings)
+    curves(f"{HEADER},Discount\na,beam,1,2,5%\na,bolt,1,n/a\nb,beam,1,0\n,nut,1,1", warnings=warnings)
     assert '"Discount" are not read' in warnings[0]
     assert warnings[1].endswith("no unit_price: row 3")
-    assert warnings[2].endswith("counts as an offer: row 4")
+    assert warnings[2].endswith("the one above it: row 5")
+    assert warnings[3].endswith("counts as an offer: row 4")
 
 
 def test_a_clean_list_gets_no_warning():

@@ -4,6 +4,7 @@ from datetime import date
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import pytest
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from clearbid.market.problems import InvalidInput
 from clearbid.sheets import archive, cells
@@ -28,6 +29,22 @@ def test_floats_lose_their_noise_and_nothing_else():
     content, warnings = rewritten(content, SHEET, b"<v>7</v>", b"<f>0.1+0.2</f><v>0.30000000000000004</v>"), []
     assert curve(content, warnings=warnings) == "1-999 @0.3, 1000-1999 @1.234, 2000- @1.1"
     assert "row 3 shows a price rounded" in warnings[0]
+
+
+def test_the_zero_that_a_library_saves_for_a_formula_is_no_price():
+    with pytest.raises(InvalidInput, match="formula with no saved value"):
+        curve(rewritten(workbook(HEADER, ROW), SHEET, b"<v>2</v>", b"<f>1+1</f><v>0</v>"))
+
+
+def test_text_is_read_from_the_shared_strings():
+    strings = "<si><t>x</t></si><si><r><t>for</t></r><r><t>ge_x000D_</t></r></si>"
+    content = rewritten(workbook(HEADER, ROW), SHEET, b'"inlineStr"><is><t>acme</t></is>', b'"s"><v>1</v>')
+    part = f'<Override PartName="/xl/strings.xml" ContentType="{SHARED_STRINGS}"/></Types>'
+    with ZipFile(
+        saved := io.BytesIO(rewritten(content, "[Content_Types].xml", b"</Types>", part.encode())), "a"
+    ) as book:
+        book.writestr("xl/strings.xml", f'<sst xmlns="{SHEET_MAIN_NS}">{strings}</sst>')
+    assert curves(saved.getvalue()) == {("forge", "beam"): "1- @2"}
 
 
 def test_numeric_codes_are_read_as_shown():

@@ -26,14 +26,23 @@ def entries(tables: list[Table], value: str, choices: Choices, warn: Warn) -> li
         kept += body.entries
         left_out += body.left_out
     if left_out:
-        others = f" and {some([record.row.number for record in left_out[1:]])}" if left_out[1:] else ""
-        warn(f"left out, as a total, a note or a row with no {value}: {left_out[0].place}{others}")
+        warn(f"left out, as a total, a note or a row with no {value}: {_places(left_out)}")
     if not choices.hidden_rows and (hidden := next((record for record in kept if record.row.hidden), None)):
         raise InvalidInput(f"{hidden.place} is hidden or filtered out; give --hidden-rows read or --hidden-rows skip")
     kept = [record for record in kept if not record.row.hidden or choices.hidden_rows == "read"]
     if not kept:
         raise InvalidInput(f"has no row with a {value} under its header; add the rows")
+    if unnamed := [record for record in kept if _lacks_a_name(record)]:
+        warn(f"an empty bidder or item is read as the one above it: {_places(unnamed)}")
     return kept
+
+
+def _lacks_a_name(record: Record) -> bool:
+    return any(role in record.table.columns and record.cell(role) is None for role in ("bidder", "item"))
+
+
+def _places(records: list[Record]) -> str:
+    return some([record.place for record in records])
 
 
 class _Body:

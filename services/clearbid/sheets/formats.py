@@ -28,6 +28,6 @@ def is_workbook(content: bytes) -> bool:
 
 def is_spreadsheet(name: str, content: bytes) -> bool:
     suffix = PurePath(name).suffix.lower()
-    if is_workbook(content) or suffix in (".csv", ".tsv"):
+    if is_workbook(content) or suffix in (".csv", ".tsv", ".xlsx"):
         return True
     return suffix not in (".json", ".jsonl") and content[:4096].lstrip(_MARKS_AND_SPACES)[:1] not in (b"{", b"[", b"")

@@ -9,9 +9,11 @@ from clearbid.market.problems import quoted
 from clearbid.market.values import EXACT, ZERO, plain
 from clearbid.sheets.cells import Cell, Number, Unreadable
 from clearbid.sheets.choices import Choices, DecimalMark, Warn
+from clearbid.sheets.headers import column_option
 from clearbid.sheets.marks import Marks, marks_of_format, one_currency, read_marks, unit_named, words_of
 from clearbid.sheets.numerals import Numeral, read_numeral
 from clearbid.sheets.records import Record
+from clearbid.sheets.vocabulary import IGNORE
 
 QUANTITIES = ("min_quantity", "max_quantity", "min_order", "stock", "quantity")
 PRICES = ("unit_price", "fixed_price", "reserve_price")
@@ -86,7 +88,9 @@ class Numbers:
         elif isinstance(cell, str) and (numeral := read_numeral(cell)):
             value, own = self._value(record, role, cell, numeral), numeral.marks
         else:
-            cure = "write the number alone" + ("" if role in ("unit_price", "quantity") else ", or clear the cell")
+            cure = "write the number alone"
+            if role not in ("unit_price", "quantity"):
+                cure += f", clear the cell, or give {column_option(IGNORE, record.table.columns[role].label)}"
             raise record.fault(role, f"{quoted(record.text(role))} is not a number; {cure}")
         header = record.table.columns[role].marks
         currency = one_currency(header.currency, own.currency)

@@ -127,6 +127,8 @@ def _in_one_currency(breaks: list[Break], choices: Choices, warn: Warn, demanded
     dropped = " and ".join(sorted(currency for currency, rate in rates.items() if currency and rate is None))
     if not kept:
         raise InvalidInput(f"has no price in {exchange.currency}, only in {dropped}; change --currency, or add --rate")
+    if choices.rate and not any(rates.keys()):
+        warn(f"names no currency, so its prices are taken as {exchange.currency} and no --rate applies to them")
     if dropped:
         warn(f"left out, as in {dropped} with no --rate: {len(breaks) - len(kept):,} of {len(breaks):,} rows")
     return kept

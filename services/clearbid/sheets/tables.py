@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from clearbid.market.problems import InvalidInput, quoted
 from clearbid.sheets.cells import Cell, Number, Row, Sheet
 from clearbid.sheets.choices import Choices, Warn, some
+from clearbid.sheets.false_friends import true_candidates
 from clearbid.sheets.headers import Column, HeaderReader, column_option, same_label, settle_columns
 from clearbid.sheets.marks import Marks, read_marks, words_of
 from clearbid.sheets.numerals import read_numeral
@@ -58,6 +59,7 @@ def find_tables(sheets: list[Sheet], layout: Layout, reader: HeaderReader, choic
     tables = [table for tables in found for table in tables]
     for table in tables:
         try:
+            table.candidates = true_candidates(table.header, table.rows, reader)
             table.columns = settle_columns(table.candidates)
         except InvalidInput as problem:
             raise InvalidInput(f"{table.place(table.header)}: {problem}") from None

@@ -50,7 +50,7 @@ PRICE_LIST = Layout(
             _either_way(_FIRMS, _CODE),
             _either_way(_FIRMS, "name"),
             "company, company name, firm, firma, carrier, contractor, provider, participant",
-            "buyer, customer",
+            "buyer",
         ),
         **_SHARED,
         "sku": (f"sku, {_either_way(_FIRMS, 'sku, part number, part no')}, listing, order code",),
@@ -84,7 +84,8 @@ PRICE_LIST = Layout(
         ),
         "fixed_price": (
             f"{_either_way('fixed, setup, one off, flat', 'price, cost, costs, fee, charge')}, fixed, setup, "
-            "lump sum, fixkosten, fixpreis, rüstkosten, pauschale, frais fixes, coste fijo, costo fijo",
+            "fixed price per order, fixed cost per order, order fee, lump sum, "
+            "fixkosten, fixpreis, rüstkosten, pauschale, frais fixes, coste fijo, costo fijo",
         ),
         "price_per": ("per, price per, price unit, pricing unit, price basis, preiseinheit",),
     },

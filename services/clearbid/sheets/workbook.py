@@ -52,6 +52,8 @@ class _Workbook:
         self._reader.read_workbook()
         book: Any = self._reader.wb
         apply_stylesheet(archive, book)
+        # Libraries that cannot calculate save 0 for each formula, and ask for a calculation on opening.
+        self._has_placeholders = b'fullCalcOnLoad="1"' in archive.read(self._reader.parser.workbook_part_name)
         self._date_styles = book._date_formats
         formats = {**BUILTIN_FORMATS, **dict(enumerate(book._number_formats, BUILTIN_FORMATS_MAX_SIZE))}
         self._formats = {index: formats.get(style.numFmtId, "") for index, style in enumerate(book._cell_styles)}
@@ -87,7 +89,7 @@ class _Workbook:
 
     def _cell(self, parsed: dict[str, Any], node: Element) -> Cell:
         value, kind = parsed["value"], parsed["data_type"]
-        if value is None:
+        if value is None or (value == 0 and self._has_placeholders and node.find(FORMULA_TAG) is not None):
             return _UNCALCULATED if kind != "str" and node.find(FORMULA_TAG) is not None else ""
         if kind == "n":
             number = Decimal(value if isinstance(value, int) else f"{value:.{EXCEL_DIGITS}g}")
