@@ -44,7 +44,7 @@ def test_a_baseline_that_breaks_a_rule_is_said_to_and_is_also_compared_like_for_
     assert page.rows("rules") == [
         ["At most 1 winner", "31.50"],
         ["The award to acme is at most 700.00", "0.00"],
-        ["All 2 rules together", "31.50"],
+        ["Both rules together", "31.50"],
     ]
     for said in "this award costs 6.25 more", "break 1 business rule", "the best joint award costs 25.25 less":
         assert said in page.text("saving")

@@ -15,6 +15,8 @@ _UNSEEN = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 _JOINERS = "\N{ZERO WIDTH NON-JOINER}\N{ZERO WIDTH JOINER}"
 _RANGE_DIGITS = 4
 _MOST_PADDING = 6
+# A longer name may break anywhere, or it could push the prices off the page.
+_SHORT_NAME = 14
 
 
 def visible(text: str) -> str:
@@ -31,7 +33,8 @@ def visible(text: str) -> str:
 
 def name(text: str) -> Markup:
     """A user's text, whose direction of writing cannot reach its neighbours."""
-    return Markup("<bdi>{}</bdi>").format(visible(text))
+    shown = visible(text)
+    return Markup('<bdi class="long">{}</bdi>' if len(shown) > _SHORT_NAME else "<bdi>{}</bdi>").format(shown)
 
 
 def count(number: int, noun: str = "") -> str:
