@@ -17,6 +17,7 @@ from soak.waiting import GaveUp
 _TICK_SECONDS = 0.02
 _STANDING_ROUND_SECONDS = (2, 3, 5, 5, 8, 8, 13, 13, 30, 30, 90, 600)
 _COMMANDS_PER_SECOND = 2
+_UPDATES_PER_SECOND = 2
 _RECENT_AUCTIONS = 8
 _BIDDERS = 40
 _ITEMS = ("beam", "bolt")
@@ -40,6 +41,7 @@ class Traffic(threading.Thread):
         self._failure: KafkaError | None = None
         self._producer = Producer({"bootstrap.servers": servers, "enable.idempotence": True, **QUIET_CLIENT})
         self._auctions: dict[str, Event] = {}
+        self._opened_at: dict[str, float] = {}
         for name in probes:
             self._open(name, 0.5, None)
         for number, seconds in enumerate(_STANDING_ROUND_SECONDS):
@@ -52,6 +54,8 @@ class Traffic(threading.Thread):
             while self.bids < self._rate * (time.monotonic() - began):
                 if self._random.random() < _COMMANDS_PER_SECOND / self._rate:
                     self._command()
+                if self._random.random() < _UPDATES_PER_SECOND / self._rate:
+                    self._update()
                 self._bid()
             self._producer.poll(0)
 
@@ -77,6 +81,7 @@ class Traffic(threading.Thread):
             "round_seconds": round_seconds,
             "rounds": rounds,
         }
+        self._opened_at[name] = time.monotonic()
         self._send("commands", self._auctions[name])
         return name
 
@@ -94,10 +99,22 @@ class Traffic(threading.Thread):
         else:
             self._send("commands", self._auctions[name] | draw.choice([{}, {"rounds": 9}]))
 
+    def _update(self) -> None:
+        """New quantities, for the next round or one near it. Now and then an item goes, and bids for it must fail."""
+        draw, name = self._random, self._any_auction()
+        auction = self._auctions[name]
+        kept = _ITEMS[:1] if draw.random() < 0.1 else auction["items"]
+        items = {item: {"quantity": draw.randint(5, 40)} for item in kept}
+        likely_open = 1 + int((time.monotonic() - self._opened_at[name]) / auction["round_seconds"])
+        first = draw.choice([{}, {"round": likely_open + draw.randint(0, 4)}])
+        self._send("commands", {"type": "update_auction", "auction_id": name, "items": items, **first})
+
+    def _any_auction(self) -> str:
+        return self._random.choice(self._standing if self._random.random() < 0.7 else self._brief[-_RECENT_AUCTIONS:])
+
     def _bid(self) -> None:
-        draw = self._random
+        draw, name = self._random, self._any_auction()
         self.bids += 1
-        name = draw.choice(self._standing if draw.random() < 0.7 else self._brief[-_RECENT_AUCTIONS:])
         bid: Event = {"auction_id": name, "bidder_id": f"b{draw.randrange(_BIDDERS)}", "bid_id": str(self.bids)}
         curves = {item: self._curve() for item in self._auctions[name]["items"]}
         oddities: list[Event] = [

@@ -53,6 +53,7 @@ class _Checker:
         self._confirmed: list[tuple[_Source, int]] = []
         self._receipts: dict[_Source, list[tuple[bool, int | None]]] = defaultdict(list)
         self._live: dict[_Round, dict[str, _Live]] = defaultdict(dict)
+        self._announced: dict[_Round, list[Event]] = defaultdict(list)
         self._closings: Counter[_Round] = Counter()
         self._results: dict[_Round, list[str]] = defaultdict(list)
         for seen in history:
@@ -68,6 +69,8 @@ class _Checker:
             accepted = event["status"] == "accepted"
             answer = accepted, event["round"] if accepted else None
             self._receipts[topic.rpartition(".")[2], partition, offset].append(answer)
+        elif event["type"] == "round_opened":
+            self._announced[event["auction_id"], event["round"]].append(event["items"])
         elif event["type"] == "round_closed":
             self._closings[event["auction_id"], event["round"]] += 1
         elif seen.topic == "allocations":
@@ -116,16 +119,18 @@ class _Checker:
             self._require(False, "result of a round that never closed", key)
         for key in sorted(closed):
             self.verdict.counts["rounds"] += 1
+            terms, announced = self._timetable.auctions[key[0]].terms_of(key[1]), self._announced[key]
+            self.verdict.counts["updated rounds"] += terms is not self._timetable.auctions[key[0]].terms
+            self._require(announced == [terms["items"]], "wrong announcement", key, announced, "for", terms["items"])
             self._require(self._closings[key] == 1, "round not closed once", key, self._closings[key])
             events = [json.loads(value) for value in self._results.get(key, [])]
             summaries = [event for event in events if event["type"] == "round_cleared"]
             self._require(summaries, "no result", key)
             self._require(len(summaries) <= 1, "repeated result", key)
             if len(summaries) == 1 and self._require(events[-1] is summaries[0], "award after its summary", key):
-                self._check_result(key, events[:-1], events[-1])
+                self._check_result(key, terms, events[:-1], events[-1])
 
-    def _check_result(self, key: _Round, awards: list[Event], summary: Event) -> None:
-        terms = self._timetable.auctions[key[0]].terms
+    def _check_result(self, key: _Round, terms: Event, awards: list[Event], summary: Event) -> None:
         entries = (json.loads(live.value) for live in self._live[key].values())
         bids = {bid["bidder_id"]: bid for bid in entries if bid.get("type") != "withdraw"}
         held = sorted((award["bidder_id"], award["bid_id"]) for award in awards)

@@ -13,6 +13,12 @@ class Auction:
     opened_at: int
     deadlines: list[int] = field(default_factory=list)
     cancelled_at: int | None = None
+    items_from: dict[int, Event] = field(default_factory=dict)
+
+    def terms_of(self, number: int) -> Event:
+        """The traffic's updates change nothing but the items."""
+        latest = max((first for first in self.items_from if first <= number), default=None)
+        return self.terms if latest is None else self.terms | {"items": self.items_from[latest]}
 
     def run_until(self, time: int) -> None:
         """List the deadlines that pass by this instant with no command in between."""
@@ -46,6 +52,12 @@ class Timetable:
             return True, None
         if auction is None or (number := auction.round_at(stamp)) is None:
             return False, None
+        if command["type"] == "update_auction":
+            first = command.get("round", number + 1)
+            if first <= number or first > (auction.terms["rounds"] or first):
+                return False, None
+            auction.items_from[first] = command["items"]
+            return True, first
         if command["type"] == "cancel_auction":
             auction.cancelled_at = stamp
         else:
@@ -54,7 +66,7 @@ class Timetable:
 
     def judge(self, bid: Event, stamp: int) -> tuple[bool, int | None]:
         auction = self.auctions.get(bid["auction_id"])
-        if auction is None or not bid.get("curves", {}).keys() <= auction.terms["items"].keys():
+        if auction is None or (number := auction.round_at(stamp)) is None or bid.get("round", number) != number:
             return False, None
-        number = auction.round_at(stamp)
-        return (True, number) if number and bid.get("round", number) == number else (False, None)
+        fits = bid.get("curves", {}).keys() <= auction.terms_of(number)["items"].keys()
+        return (True, number) if fits else (False, None)

@@ -55,6 +55,7 @@ def test_the_guarantees_hold_through_faults(run):
     report, _ = run
     assert (report.gave_up, report.verdict.examples, report.faults) == (None, [], len(FAULTS))
     assert report.verdict.counts["accepted"] > 500
+    assert report.verdict.counts["updated rounds"] > 10
 
 
 def first(history, topic, *words):
@@ -81,6 +82,10 @@ def stored_a_round_later(history):
     return [seen._replace(stamp=seen.stamp + 500) if seen[:3] == place else seen for seen in history]
 
 
+def never_updated(history):
+    return [seen for seen in history if '"update_auction"' not in seen.value]
+
+
 def summary(history):
     return first(history, "allocations", '"round_cleared"', '"optimal"')
 
@@ -102,6 +107,8 @@ BREAKAGES = [
     ("repeated result", lambda history: [*history, summary(history)]),
     ("result of a round that never closed", lambda history: altered(history, summary(history), round=10**6)),
     ("round not closed once", lambda history: [*history, first(history, "rounds", '"round_closed"')]),
+    ("wrong announcement", never_updated),
+    ("wrong total", never_updated),
     ("award after its summary", lambda history: [*without(history, winner(history)), winner(history)]),
     ("wrong total", lambda history: altered(history, summary(history), total="0.01")),
     ("wrong awards", lambda history: altered(history, winner(history), price="0.01")),
