@@ -4,8 +4,9 @@ import sys
 
 import pytest
 
+from clearbid import Client
 from tests.commands import run
-from tests.report.pages import Page, page_of, tender
+from tests.report.pages import AMPLE_SECONDS, Page, page_of, tender
 
 
 def test_clear_writes_the_page_and_still_prints_the_result(tmp_path):
@@ -32,19 +33,18 @@ def test_the_option_loads_nothing_heavy_until_it_is_used():
 
 
 @pytest.mark.usefixtures("undrawn")
-def test_audit_reports_the_published_award_under_the_same_digests_as_its_round_file(running_market, tmp_path):
+async def test_audit_reports_the_published_award_under_the_digests_of_its_round_file(running_market, tmp_path):
     data = tender(auction_id="signed-off", max_winners=1)
-    auction = {name: value for name, value in data.items() if name != "bids"} | {"round_seconds": 600}
-    bids = [bid | {"bid_id": "q-1"} for bid in data["bids"]]
-    for arguments, stdin in [
-        (["open"], auction),
-        (["bid", "--auction", "signed-off"], bids),
-        (["close", "signed-off"], None),
-        (["watch", "signed-off"], None),
-        (["audit", "signed-off", 1, "--report", tmp_path / "out.html"], None),
-    ]:
-        done = run(*arguments, stdin=json.dumps(stdin), **running_market)
-        assert done.returncode == 0, done.stdout + done.stderr
+    terms = {name: value for name, value in data.items() if name != "bids"}
+    servers, prefix = running_market["CLEARBID_BOOTSTRAP_SERVERS"], running_market["CLEARBID_TOPIC_PREFIX"]
+    async with Client(servers, topic_prefix=prefix, timeout=AMPLE_SECONDS) as client:
+        await client.open_auction(terms | {"round_seconds": 600, "time_limit_seconds": AMPLE_SECONDS})
+        await client.bid_many(bid | {"auction_id": "signed-off", "bid_id": "q-1"} for bid in data["bids"])
+        await client.close_round("signed-off")
+        await client.result("signed-off")
+    options = "--report", tmp_path / "out.html", "--time-limit", AMPLE_SECONDS
+    audited = run("audit", "signed-off", 1, *options, **running_market)
+    assert (audited.returncode, audited.stdout.split()[:1]) == (0, ["confirmed"]), audited.stderr
     page, offline = Page((tmp_path / "out.html").read_bytes()), page_of(data)
     assert page.text("verdict").startswith("The audit confirms the published result")
     assert "with the very same awards" in page.text("audit")

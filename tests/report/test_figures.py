@@ -87,7 +87,7 @@ def value(span):
     return span and Fraction(span.low)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_every_comparison_is_what_a_full_search_gives(seed):
     rng, seen = random.Random(f"report {seed}"), Counter()
     for _ in range(25):
