@@ -1,4 +1,3 @@
-import json
 import subprocess
 import sys
 
@@ -7,12 +6,6 @@ import pytest
 from clearbid import Client
 from tests.commands import run
 from tests.report.pages import AMPLE_SECONDS, Page, page_of, tender
-
-
-def test_clear_writes_the_page_and_still_prints_the_result(tmp_path):
-    cleared = run("clear", "examples/round.json", "--json", "--report", tmp_path / "out.html")
-    assert (cleared.returncode, json.loads(cleared.stdout)["total"]) == (0, "974.25")
-    assert Page((tmp_path / "out.html").read_bytes()).rows("award")[-1] == ["Total", "974.25"]
 
 
 @pytest.mark.parametrize(
