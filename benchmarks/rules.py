@@ -35,7 +35,7 @@ RULED: list[tuple[str, int, str, Callable[[RoundData], RoundData]]] = [
     ("bundles", 50, "`max_winners` 25, `max_share` 0.3", winners_and_shares),
     ("bundles", 50, "a fifth fewer winners", fewer_winners),
     ("single", 200, "a fifth fewer winners", fewer_winners),
-    ("forward", 100, "a fifth more winners", more_winners),
+    ("table", 30, "a fifth more winners", more_winners),
     ("bundles", 50, "the largest award cut by a fifth", largest_capped),
 ]
 PAID = (("single", 200), ("single", 2000), ("separable", 50), ("bundles", 50))

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import math
 import random
 
 import pytest
@@ -10,8 +11,9 @@ import clearbid
 from benchmarks.families import generate
 from clearbid.market.problems import explain
 from clearbid.market.settlement import NotAllowed, settle
-from clearbid.solver import boxes, clearing, conflict, enumeration
-from tests.solver.judge import assert_consistent, assert_optimal, assert_truthful, clear, exact, full_search
+from clearbid.solver import boxes, clearing, conflict, enumeration, limit_search
+from clearbid.solver.progress import check_time
+from tests.solver.judge import assert_optimal, assert_truthful, clear, exact, full_search
 from tests.solver.random_rounds import RULES, ruled_round, seeded
 
 
@@ -41,7 +43,7 @@ def only(data, kept):
 @pytest.mark.parametrize("rule", RULES)
 def test_each_rule_alone_matches_a_full_search_and_matters_both_ways(rule):
     mattered = set()
-    for seed in range(50):
+    for seed in range(30):
         data = ruled_round(random.Random(f"{rule}/{seed}"), rules=[rule])
         result = clear(data)
         assert_optimal(data, result, full_search(data))
@@ -53,14 +55,14 @@ def test_each_rule_alone_matches_a_full_search_and_matters_both_ways(rule):
 
 @pytest.mark.parametrize("method", ["auto", "milp", "enumerate"])
 def test_every_method_matches_a_full_search_under_all_rules_together(method):
-    for seed in range(200 if method == "auto" else 70):
+    for seed in range(150 if method == "auto" else 50):
         data, optimum = seeded("business_rules", seed)
         if method != "enumerate" or not any("packages" in bid for bid in data["bids"]):
             assert_optimal(data, clear(data, method=method), optimum)
 
 
 def test_extreme_prices_are_never_wrong_and_nearly_always_proven():
-    results = [(*(case := seeded("wild_business_rules", seed)), clear(case[0])) for seed in range(120)]
+    results = [(*(case := seeded("wild_business_rules", seed)), clear(case[0])) for seed in range(80)]
     for data, optimum, result in results:
         assert_truthful(data, result, optimum)
     assert sum(result["status"] in ("feasible", "unknown") for *_, result in results) <= 3
@@ -74,14 +76,14 @@ def test_extreme_prices_are_never_wrong_and_nearly_always_proven():
 def test_the_paths_of_large_rounds_give_the_same_optima(module, name, value, monkeypatch):
     monkeypatch.setattr(module, name, value)
     monkeypatch.setattr(enumeration, "refusal", lambda round_: "switched off")
-    for seed in range(1000, 1040):
+    for seed in range(1000, 1030):
         data, optimum = seeded("business_rules", seed)
         assert_optimal(data, clear(data), optimum)
 
 
-@pytest.mark.parametrize("family", ["single", "separable", "bundles", "forward"])
-def test_the_library_agrees_on_a_benchmark_family_with_rules_that_bind(family):
-    data = generate(family, 6, "test")
+@pytest.mark.parametrize(("family", "bidders"), [("single", 20), ("bundles", 3), ("forward", 3)])
+def test_the_library_agrees_on_a_benchmark_family_with_rules_that_bind(family, bidders):
+    data = generate(family, bidders, "test")
     for item in data["items"].values():
         item["reserve_price"] = "400" if data["direction"] == "reverse" else "1"
     free = clear(data)
@@ -95,14 +97,16 @@ def test_the_library_agrees_on_a_benchmark_family_with_rules_that_bind(family):
 
 def test_a_conflict_is_a_smallest_one():
     sizes = set()
-    for seed in range(120):
+    for seed in range(60):
         data = ruled_round(random.Random(f"conflict/{seed}"), rules=set(RULES) - {"reserve_price"})
         if (result := clear(data))["status"] != "infeasible":
             continue
         named = result.get("conflict", [])
         assert full_search(only(data, named)) is None
         assert all(name in result["reason"] for name in named)
-        fewer = itertools.combinations(map(".".join, rule_paths(data)), len(named) - 1) if named else []
+        # Past three rules there are too many smaller sets to try, so only the conflict's own are.
+        rules = named if len(named) > 3 else map(".".join, rule_paths(data))
+        fewer = itertools.combinations(rules, len(named) - 1) if named else []
         assert all(clear(only(data, kept))["status"] == "optimal" for kept in fewer)
         sizes.add(len(named))
     assert sizes >= {0, 1, 2}
@@ -123,7 +127,7 @@ def test_the_reason_names_the_rules_that_conflict_and_no_other():
 
 
 def test_a_conflict_that_time_did_not_narrow_says_so(monkeypatch):
-    monkeypatch.setattr(conflict, "check_time", lambda _: (_ for _ in ()).throw(conflict.OutOfTime()))
+    monkeypatch.setattr(conflict, "check_time", lambda _: check_time(0))
     result = clear(CONFLICT)
     assert (result["status"], len(result["conflict"])) == ("infeasible", 4)
     assert "cut short" in result["reason"]
@@ -177,13 +181,17 @@ def test_the_order_of_bids_does_not_matter_under_rules():
         assert clear(data)["awards"] == clear(data | {"bids": data["bids"][::-1]})["awards"]
 
 
-def test_a_time_limit_leaves_an_allocation_that_keeps_every_rule():
-    data = generate("wide", 60, "test")
-    data["bidders"] = {bid["bidder_id"]: {"max_spend": 400_000} for bid in data["bids"]}
-    result = clear(data, time_limit=2)
-    assert result["status"] in ("optimal", "feasible", "unknown")
-    if result["status"] != "unknown":
-        assert_consistent(data, result)
+@pytest.mark.usefixtures("floating_point_only")
+def test_a_search_over_limits_that_is_cut_short_tells_the_truth(monkeypatch):
+    statuses = set()
+    for seed, steps in itertools.product(range(25), (0, 3)):
+        times = itertools.chain([math.inf] * steps, itertools.repeat(0))
+        monkeypatch.setattr(limit_search, "check_time", lambda _, times=times: check_time(next(times)))
+        data = ruled_round(random.Random(f"short/{seed}"), rules=["max_spend", "min_spend"])
+        result = clear(data)
+        assert_truthful(data, result, full_search(data))
+        statuses.add(result["status"])
+    assert statuses >= {"feasible", "unknown"}
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ Spans = Mapping[str, Span]
 NOTHING, EMPTY = (0, 0), (2, 1)
 
 _UNLIMITED = SpendLimits()
-_TICKS = 10**MAX_DECIMALS
+_TICKS: int = 10**MAX_DECIMALS
 
 
 class _Piece(NamedTuple):

@@ -16,8 +16,8 @@ from clearbid.solver.relaxation import Relaxation
 from clearbid.solver.variation import Variation
 from clearbid.solver.verdict import WIDE
 
-# Our search over limits is strong where a few bidders meet theirs, and the library where many do or bids are simple.
-_SOLVES_BEFORE_THE_LIBRARY = 300
+# The library is the slower of the two unless bids are simple and many limits bind. Counting keeps results reproducible.
+_SOLVES_BEFORE_THE_LIBRARY = 2_000
 
 
 class Clearing:
@@ -58,7 +58,7 @@ class Clearing:
                         break
                     if may_ask_library and search.solves >= _SOLVES_BEFORE_THE_LIBRARY:
                         may_ask_library = False
-                        search.adopt(self._ask_library(base, deadline)[0])
+                        search.adopt(self._ask_library(base, clock() + (deadline - clock()) / 2)[0])
             return search.proposal
 
     def _ask_library(self, base: Variation, deadline: float) -> tuple[Proposal, bool]:

@@ -56,6 +56,7 @@ def refusal(round_: Round) -> InvalidInput | None:
 def enumerate_tuples(round_: Round, bids: list[Bid], variation: Variation, deadline: float) -> Proposal:
     """For a restated round. Of the business rules that remain, it keeps to the number of winners."""
     winners = range(round_.min_winners or 0, 1 + (len(bids) if round_.max_winners is None else round_.max_winners))
+    counts = round_.min_winners is not None or round_.max_winners is not None
     with localcontext(EXACT):
         choices: list[list[list[Offer]]] = []
         floor = ZERO
@@ -67,7 +68,7 @@ def enumerate_tuples(round_: Round, bids: list[Bid], variation: Variation, deadl
         for chosen in itertools.product(*choices):
             if clock() > deadline:
                 return Proposal(_trades(best), floor)
-            if sum(offers[0].bidder_id != AUCTIONEER for offers in chosen if offers) not in winners:
+            if counts and sum(offers[0].bidder_id != AUCTIONEER for offers in chosen if offers) not in winners:
                 continue
             filled = _fill(round_, sorted(itertools.chain(*chosen), key=attrgetter("unit_cost")))
             if filled is not None:

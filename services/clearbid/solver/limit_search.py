@@ -32,16 +32,17 @@ Penalties = Mapping[BusinessRule, Decimal]
 
 # A penalty may grow so many times in a step, from at least the first figure. Unchecked, penalties swing wildly.
 _FIRST_PENALTY, _PENALTY_GROWTH, _LARGEST_PENALTY = 0.05, 3.0, 1e4
-_ROOT_STEPS, _NODE_STEPS = 30, 6
+_ROOT_STEPS, _NODE_STEPS = 60, 6
 # A node is split once more steps could gain no more than this share of the way to the cutoff.
-_PATIENCE = 0.2
+# A poor allocation makes that way long, so it counts as at most this share of the cost.
+_PATIENCE, _LONGEST_WAY = 0.2, 1e-4
 _NODES_BETWEEN_REPAIRS = 8
 _KEPT_ALLOCATIONS = 40
 
 
 @dataclass(frozen=True)
 class _Seen:
-    """An optimum of some relaxation, with the trades and prices of the bidders that have limits."""
+    """An optimum of some relaxation, with the prices of the bidders that have limits."""
 
     cost: Decimal
     trades: Trades
@@ -96,7 +97,7 @@ class LimitSearch:
             self._note(proposal.trades)
 
     def steps(self, relaxed: Proposal) -> Iterator[None]:
-        """Search from the relaxation's optimum, with a pause after each node."""
+        """Search from the relaxation's optimum. It pauses after each node."""
         seen = [] if relaxed.trades is None else [self._note(relaxed.trades)]
         self._waiting.append(_Node(relaxed.bound, next(self._numbers), self._base.spans, frozenset(), {}, seen))
         for first in seen:
@@ -131,9 +132,10 @@ class LimitSearch:
         if not broken and cost < self._cost:
             self._best, self._cost = trades, cost
             self._cutoff = cost - max(PROOF / 10 * abs(cost), self._step * Decimal("0.99"))
-        own = {bidder: trade for bidder, trade in trades.items() if bidder in self._limited}
-        prices = {bidder: self._appraiser.price(bidder, trade) for bidder, trade in own.items()}
-        return _Seen(cost, own, prices, broken)
+        limited = (bidder for bidder in trades if bidder in self._limited)
+        return _Seen(
+            cost, trades, {bidder: self._appraiser.price(bidder, trades[bidder]) for bidder in limited}, broken
+        )
 
     def _relax(
         self, spans: Mapping[str, Spans], penalties: Penalties, hasty: bool = False
@@ -171,7 +173,7 @@ class LimitSearch:
                     penalties = {}
                     continue
                 offenders.append((0.0, seen, self._offenders(node, seen)))
-            way = float(self._cutoff - node.bound) if self._best is not None else 1e-4 * abs(promise)
+            way = min(float(self._cutoff - node.bound), _LONGEST_WAY * abs(promise))
             if step >= steps or proposed == penalties or promise - float(node.bound) <= _PATIENCE * way:
                 return Mixture([(weight, each.trades, found) for weight, each, found in offenders])
             penalties = proposed
@@ -184,12 +186,15 @@ class LimitSearch:
         """The spend limits that hold throughout the node: a bidder that may lose is held only to what 0 meets."""
         rules = {rule for seen in node.seen for rule in seen.broken if rule.field != "max_share"} | set(node.penalties)
         rules |= {rule for bidder in node.winners for rule in self._limited.spend_rules(bidder)}
-        return sorted(r for r in rules if r.subject in node.winners or _side(r) * r.value(self._round) >= 0)
+        return sorted(rule for rule in rules if rule.subject in node.winners or self._admits_losing(rule))
+
+    def _admits_losing(self, rule: BusinessRule) -> bool:
+        return _side(rule) * rule.value(self._round) >= 0
 
     def _offenders(self, node: _Node, seen: _Seen) -> list[str]:
         bidders = {rule.subject for rule in seen.broken if rule.field != "max_share"}
         if any(rule.field == "max_share" for rule in seen.broken):
-            bidders |= {bidder for bidder, trade in seen.trades.items() if not self._limited.allows(bidder, trade)}
+            bidders |= {bidder for bidder in seen.prices if not self._limited.allows(bidder, seen.trades[bidder])}
         if bidders:
             return sorted(bidders)
         losers = node.winners - seen.trades.keys()
@@ -213,24 +218,41 @@ class LimitSearch:
 
     def _repair(self, node: _Node, mixture: Mixture, hasty: bool = False) -> None:
         """Hold each offender to the nearest trade that it may make, and let the others fill the rest."""
-        spans, (trades, offenders) = dict(self._base.spans), mixture.heaviest
+        spans, (trades, offenders) = dict(node.spans), mixture.heaviest
         held: set[str] = set()
         while offenders := [bidder for bidder in offenders if bidder not in held]:
             held.update(offenders)
             for bidder in offenders:
-                trade = self._limited.nearest_allowed(bidder, trades.get(bidder, {}), mixture, self._deadline)
+                if self._best is not None and self._may_fall_short(node, bidder, trades):
+                    trade = dict.fromkeys(self._limited[bidder].whole, 0)
+                else:
+                    trade = self._limited.nearest_allowed(bidder, trades.get(bidder, {}), mixture, self._deadline)
                 spans[bidder] = {name: (quantity, quantity) for name, quantity in trade.items()}
-            _, seen = self._relax(spans, {}, hasty)
-            if seen is None or seen.cost >= self._cost:
+            bound, seen = self._relax(spans, {r: p for r, p in node.penalties.items() if r.subject not in held}, hasty)
+            if seen is None or bound >= self._cutoff:
                 return
             trades, offenders = seen.trades, self._offenders(replace(node, winners=frozenset()), seen)
 
+    def _may_fall_short(self, node: _Node, bidder: str, trades: Trades) -> bool:
+        """Whether it is below its minimum spend, and free to lose instead."""
+        limits = self._round.bidders.get(bidder)
+        if bidder in node.winners or bidder not in trades or not limits or limits.min_spend is None:
+            return False
+        return self._appraiser.price(bidder, trades[bidder]) < limits.min_spend
+
     def _branch(self, node: _Node, mixture: Mixture) -> Iterator[_Node]:
-        bidder = self._limited.most_torn(mixture)
+        """A limit that has no penalty until its bidder is known to win comes first: the bidder loses, or wins."""
+        undecided = {
+            (weight, bidder)
+            for weight, _, offenders in mixture.parts
+            for bidder in set(offenders) - node.winners
+            if not all(map(self._admits_losing, self._limited.spend_rules(bidder)))
+        }
+        bidder = max(undecided)[1] if undecided else self._limited.most_torn(mixture)
         allowance = self._limited[bidder]
         spans, wins = node.spans.get(bidder, allowance.whole), bidder in node.winners
         sides: list[tuple[Spans, bool]]
-        if not wins and any(_side(rule) * rule.value(self._round) < 0 for rule in self._limited.spend_rules(bidder)):
+        if undecided:
             sides = [(dict.fromkeys(spans, NOTHING), False), (spans, True)]
         else:
             sides = [(side, wins) for side in self._limited.split(bidder, spans, mixture)]

@@ -89,7 +89,7 @@ class Limited:
         cut = min(ends, key=lambda end: abs(end - aim))
         return [{**spans, name: (low, cut)}, {**spans, name: (cut + 1, high)}]
 
-    def nearest_allowed(self, bidder: str, trade: Trade, mixture: Mixture, deadline: float) -> Trade:
+    def nearest_allowed(self, bidder: str, trade: Trade, mixture: Mixture, deadline: float) -> dict[str, int]:
         """Moves the curves on which the mixture is torn to its mean, one by one, until one of them can mend the trade.
 
         Failing that it drops them one by one, and at last trades nothing.

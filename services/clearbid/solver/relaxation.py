@@ -39,7 +39,7 @@ class Relaxation:
             until = deadline if is_last else clock() + (deadline - clock()) / 4
             found = real_trades(propose(self._parts.flat, self._parts.solve(variation, until, hasty)))
             winners = None if found.trades is None else len(found.trades)
-            fits = winners is not None and least <= winners <= most
+            fits = winners is not None and (is_last or least <= winners <= most)
             best = Proposal(found.trades if fits else best.trades, max(best.bound, found.bound))
             if is_last or best.bound == math.inf or (fits and clock() < until):
                 break

@@ -78,7 +78,7 @@ def _subtotal_to_reach(bid: Bid, spend: Fraction) -> Fraction:
     """What one curve's units must cost to reach a spend at the least factor, whatever the bid's negative prices."""
     factor = min([ONE, *(rule.factor for rule in bid.correlation if rule.factor and rule.factor > 0)])
     refunds = (
-        max(-Fraction(min(0, s.unit_price)) * (s.end or 0) - Fraction(min(0, s.fixed_price)) for s in curve)
+        max(-Fraction(min(ZERO, s.unit_price)) * (s.end or 0) - Fraction(min(ZERO, s.fixed_price)) for s in curve)
         for curve in bid.curves.values()
     )
     return sum(refunds, max(spend, Fraction(0)) / Fraction(factor))

@@ -35,8 +35,8 @@ class Variation:
             for bidder, weight in self.weights.items():
                 own = flat.curves_of(bidder).values()
                 scale[first[min(own)] : first[max(own) + 1]] = float(weight)
-            prices = {"unit_price": arrays.unit_price * scale, "fixed_price": arrays.fixed_price * scale}
-            flat = replace(flat, arrays=arrays._replace(**prices))
+            arrays = arrays._replace(unit_price=arrays.unit_price * scale, fixed_price=arrays.fixed_price * scale)
+            flat = replace(flat, arrays=arrays)
         return flat
 
     def held(self, flat: FlatRound) -> tuple[Ints, Ints, Ints]:
