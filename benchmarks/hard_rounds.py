@@ -53,6 +53,12 @@ def exploding_rules(rng: random.Random) -> Data:
     return data
 
 
+def spend_limits(rng: random.Random) -> Data:
+    data = generate("bundles", 50, str(rng.random()))
+    limits = {"min_spend": 200_000, "max_spend": 400_000}
+    return data | {"bidders": {bid["bidder_id"]: limits for bid in data["bids"]}}
+
+
 def _family(name: str, bidders: int) -> Callable[[random.Random], Data]:
     return lambda rng: generate(name, bidders, str(rng.random()))
 
@@ -64,6 +70,8 @@ HARD_ROUNDS: dict[str, tuple[Callable[[random.Random], Data], Method]] = {
     "packages, HiGHS first": (packing, "auto"),
     "rules that explode": (exploding_rules, "auto"),
     "100,000 bids": (_family("single", 100_000), "auto"),
+    "spend limits": (spend_limits, "auto"),
+    "VCG payments": (lambda rng: _family("single", 10_000)(rng) | {"pricing": "vcg"}, "auto"),
     "`milp`": (_family("single", 2000), "milp"),
     "`enumerate`": (_family("single", 7), "enumerate"),
 }

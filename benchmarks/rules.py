@@ -1,5 +1,6 @@
 """Business rules beside the `milp` method, and VCG payments beside clearing afresh without each winner."""
 
+import random
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -11,7 +12,25 @@ from benchmarks.timing import RoundData, Run, disagreements, time_clearbid
 from clearbid import Round, clear
 from clearbid.solver import warm_up
 
-LIMIT = 20.0
+LIMIT = 10.0
+
+
+def price_lists(bidders: int, seed: str) -> RoundData:
+    """A hundred parts, most of which each supplier lists with four price breaks."""
+    rng = random.Random(f"lists/{bidders}/{seed}")
+    usual = {f"part{number}": rng.choice([0.02, 0.1, 1, 5]) * rng.uniform(1, 3) for number in range(100)}
+    breaks, bids = {1: 1.0, 100: 0.85, 1000: 0.7, 5000: 0.62}, []
+    for number in range(bidders):
+        prices = {
+            part: price * rng.uniform(0.85, 1.2) for part, price in usual.items() if number < 2 or rng.random() < 0.8
+        }
+        curves = {
+            part: [{"start": start, "unit_price": f"{price * factor:.4f}"} for start, factor in breaks.items()]
+            for part, price in prices.items()
+        }
+        bids.append({"bidder_id": f"bidder{number}", "curves": curves})
+    items = {part: {"quantity": rng.choice([50, 400, 900, 2000, 8000])} for part in usual}
+    return {"direction": "reverse", "items": items, "bids": bids}
 
 
 def fewer_winners(data: RoundData) -> RoundData:
@@ -36,6 +55,7 @@ RULED: list[tuple[str, int, str, Callable[[RoundData], RoundData]]] = [
     ("bundles", 50, "a fifth fewer winners", fewer_winners),
     ("single", 200, "a fifth fewer winners", fewer_winners),
     ("table", 30, "a fifth more winners", more_winners),
+    ("lists", 12, "`max_winners` 3", lambda _: {"max_winners": 3}),
     ("bundles", 50, "the largest award cut by a fifth", largest_capped),
 ]
 PAID = (("single", 200), ("single", 2000), ("separable", 50), ("bundles", 50))
@@ -47,7 +67,8 @@ def rule_table(seeds: list[str], faults: list[str]) -> Iterator[str]:
     for family, bidders, description, make_rules in RULED:
         ours, theirs = [], []
         for seed in seeds:
-            name, data = f"{family} {bidders}, {description}, seed {seed}", generate(family, bidders, seed)
+            name = f"{family} {bidders}, {description}, seed {seed}"
+            data = price_lists(bidders, seed) if family == "lists" else generate(family, bidders, seed)
             data |= make_rules(data)
             ours.append(time_clearbid(data, LIMIT, 0))
             theirs.append(time_clearbid(data, LIMIT, 0, "milp"))

@@ -11,7 +11,7 @@ import clearbid
 from benchmarks.families import generate
 from clearbid.market.problems import explain
 from clearbid.market.settlement import NotAllowed, settle
-from clearbid.solver import boxes, clearing, conflict, enumeration, limit_search
+from clearbid.solver import box_search, boxes, clearing, conflict, enumeration, limit_search, relaxation
 from clearbid.solver.progress import check_time
 from tests.solver.judge import assert_optimal, assert_truthful, clear, exact, full_search
 from tests.solver.random_rounds import RULES, ruled_round, seeded
@@ -70,8 +70,14 @@ def test_extreme_prices_are_never_wrong_and_nearly_always_proven():
 
 @pytest.mark.parametrize(
     ("module", "name", "value"),
-    [(clearing, "_SOLVES_BEFORE_THE_LIBRARY", 0), (boxes, "_SPARE_STEPS", -10_000)],
-    ids=["library", "exploded"],
+    [
+        (clearing, "_SOLVES_BEFORE_THE_LIBRARY", 0),
+        (boxes, "_SPARE_STEPS", -10_000),
+        (relaxation, "_FEW_CURVES", 0),
+        (box_search, "_MOST_ITEMS_WITH_SEATS", 0),
+        (box_search, "_MANY_ITEMS_A_BID", 1),
+    ],
+    ids=["library", "exploded", "presumed", "no-simplex", "winners-first"],
 )
 def test_the_paths_of_large_rounds_give_the_same_optima(module, name, value, monkeypatch):
     monkeypatch.setattr(module, name, value)

@@ -7,6 +7,7 @@ import numpy as np
 
 from clearbid.solver.box_search import BoxSearch
 from clearbid.solver.flatten import FlatRound
+from clearbid.solver.head_count import HeadCount
 from clearbid.solver.item_search import search_item
 from clearbid.solver.kernels.expand import cost_range, expand, label_components, missing_units
 from clearbid.solver.kernels.layout import AT_LEAST, AT_MOST, Ints, Problem
@@ -15,6 +16,7 @@ from clearbid.solver.library.session import consult_library
 from clearbid.solver.package_search import search_packages
 from clearbid.solver.progress import Progress, Steps
 from clearbid.solver.schedule import Schedule
+from clearbid.solver.seats import IDLE, SEAT
 from clearbid.solver.variation import Variation
 
 _BRIEF_SLICES = 20
@@ -77,16 +79,18 @@ def _search_part(flat: FlatRound, groups: Ints, items: Ints, progress: Progress,
         progress.prove(math.inf)
         return
     if not flat.exploded_groups or not np.isin(groups, flat.exploded_groups).any():
-        yield from _search(problem, progress, schedule, flat.is_forced)
+        yield from _search(flat, items, problem, progress, schedule)
         return
     # Leaving the exploded bids out gives an allocation, and their relaxed boxes give a bound. If they lose even when
     # relaxed, the two meet. Otherwise the library gets the rules themselves.
     without, relaxed = Progress(), Progress()
     others = groups[~np.isin(groups, flat.exploded_groups)]
-    for _ in () if flat.is_forced else _briefly(_search(expand(flat.arrays, others, items), without, schedule, False)):
+    for _ in (
+        () if flat.is_forced else _briefly(_search(flat, items, expand(flat.arrays, others, items), without, schedule))
+    ):
         progress.offer(without.cost, without.curves, without.quantities)
         yield
-    for _ in _briefly(_search(problem, relaxed, schedule, flat.is_forced)):
+    for _ in _briefly(_search(flat, items, problem, relaxed, schedule)):
         progress.prove(relaxed.bound)
         yield
     if not progress.is_settled:
@@ -99,7 +103,7 @@ def _briefly(steps: Steps) -> Steps:
     yield
 
 
-def _search(problem: Problem, progress: Progress, schedule: Schedule, is_forced: bool) -> Steps:
+def _search(flat: FlatRound, items: Ints, problem: Problem, progress: Progress, schedule: Schedule) -> Steps:
     has_packages = len(problem.first_entry) > len(problem.demand) + 1
     if len(problem.demand) == 1 and not has_packages and (yield from search_item(problem, progress, schedule.deadline)):
         return
@@ -108,14 +112,16 @@ def _search(problem: Problem, progress: Progress, schedule: Schedule, is_forced:
         return
     floor, ceiling = cost_range(problem)
     progress.prove(floor)
-    if not is_forced and (problem.sense == AT_MOST or not problem.demand.any()):
+    if not flat.is_forced and (problem.sense == AT_MOST or not problem.demand.any()):
         progress.offer(0.0, progress.curves[:0], progress.quantities[:0])
     if progress.is_settled:
         return
     if has_packages or len(problem.demand) == 1:
         yield from search_packages(problem, progress, ceiling, schedule)
     else:
-        yield from BoxSearch(problem, progress, ceiling, schedule.deadline).steps()
+        seats = np.array([{SEAT: 1, IDLE: -1}.get(flat.items[item], 0) for item in items])
+        head_count = HeadCount(problem, seats, *flat.winners) if flat.winners and seats.any() else None
+        yield from BoxSearch(problem, progress, ceiling, schedule.deadline, head_count).steps()
 
 
 def _by_label(labels: Ints, order: Ints) -> dict[int, Ints]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from clearbid.solver.head_count import HeadCount
 from clearbid.solver.item_search import WIDTHS
 from clearbid.solver.kernels.ascent import raise_bound
 from clearbid.solver.kernels.basis import cold_simplex
@@ -21,10 +22,13 @@ from clearbid.solver.kernels.layout import OPTION, Flags, Floats, Ints, Problem
 from clearbid.solver.kernels.simplex import optimise
 from clearbid.solver.kernels.split import Menus, separate_prices, solve_boxes, split_by_item, starting_tolls
 from clearbid.solver.progress import Progress, Steps
+from clearbid.solver.seat_prices import price_with_seats
 from clearbid.solver.twins import find_twins
 
 # The simplex method's inverse is dense. With more items, each is priced on its own and the tolls do the rest.
-_MOST_ITEMS_FOR_SIMPLEX = 150
+_MOST_ITEMS_FOR_SIMPLEX, _MOST_ITEMS_WITH_SEATS = 150, 50
+# Past this, whether a bidder wins is the first thing to branch on.
+_MANY_ITEMS_A_BID = 16
 
 # Rounds of exact item solves between two roundings, and the share of the gap that is worth another round.
 _ROOT_ROUNDS, _ROOT_PATIENCE, _ROOT_SLICES = 8, 0.01, 25
@@ -48,7 +52,10 @@ class Node:
 
 
 class BoxSearch:
-    def __init__(self, problem: Problem, progress: Progress, ceiling: float, deadline: float) -> None:
+    def __init__(
+        self, problem: Problem, progress: Progress, ceiling: float, deadline: float, head_count: HeadCount | None
+    ) -> None:
+        self.head_count = head_count
         self.problem, self.progress, self.ceiling, self.deadline = problem, progress, ceiling, deadline
         split = self.split = split_by_item(problem, find_twins(problem))
         items, members, links = len(split.demand), len(split.member_group), len(split.link_box)
@@ -82,7 +89,7 @@ class BoxSearch:
         self.box_group = np.repeat(np.arange(len(self.firsts)), np.diff(split.first_box))
         self.every_option = np.ones(options, np.bool_)
         self.best_boxes: Ints | None = None
-        self.rounded: set[int] = set()
+        self.rounded: dict[int, float] = {}
         self.numbers = itertools.count()
         self.unresolved = math.inf
 
@@ -110,6 +117,12 @@ class BoxSearch:
 
     def _price_items(self) -> tuple[Floats, float]:
         """Item prices to start from, and their bound. Rounding the relaxation gives the first allocation."""
+        if self.head_count and len(self.split.demand) > _MOST_ITEMS_WITH_SEATS:
+            prices, weights = price_with_seats(
+                self.problem, self.head_count, separate_prices(self.split), self.deadline
+            )
+            self._round_weights(np.ones(len(weights), np.bool_), weights)
+            return prices, math.inf
         if len(self.split.demand) > _MOST_ITEMS_FOR_SIMPLEX:
             return separate_prices(self.split), math.inf
         lp = cold_simplex(self.problem)
@@ -202,6 +215,10 @@ class BoxSearch:
         if not is_open.any():
             self._finish_leaf(node, boxes)
             return []
+        if self.head_count:
+            large = (self.mix.cohort_size[self.mix.leader] == 1) & (self.split.share < 1 / _MANY_ITEMS_A_BID)
+            if sides := self.head_count.sides(node.live_boxes, self.mix.box_weight, large):
+                return [self._child(node, side) for side in sides]
         group = np.argmin(np.where(is_open, self.mix.box_weight[boxes], math.inf))
         alike = self.firsts[self.mix.leader == self.mix.leader[group]] + (boxes[group] - self.firsts[group])
         takers = min(len(alike), max(1, math.ceil(self.mix.box_weight[alike].sum() - 0.01)))
@@ -220,14 +237,27 @@ class BoxSearch:
         """Try each group's heaviest live box, and return them. None if the node is closed."""
         if node.bound >= self.cutoff:
             return None
-        weight = np.where(node.live_boxes, self.mix.box_weight, -1.0)
+        return self._round_weights(node.live_boxes, self.mix.box_weight)
+
+    def _round_weights(self, live_boxes: Flags, weights: Floats) -> Ints:
+        boxes = self._heaviest(live_boxes, weights)
+        if self._try_once(boxes) == math.inf and self.head_count:
+            self._try_once(self._heaviest(self.head_count.fitting_boxes(live_boxes, weights), weights))
+        return boxes
+
+    def _try_once(self, boxes: Ints) -> float:
+        """Returns a bound for these boxes."""
+        mark = hash(tuple(boxes.tolist()))
+        if (bound := self.rounded.get(mark)) is None:
+            bound, _ = self._try_boxes(boxes, WIDTHS[1])
+            if len(self.rounded) < _MOST_REMEMBERED_ROUNDINGS:
+                self.rounded[mark] = bound
+        return bound
+
+    def _heaviest(self, among: Flags, box_weight: Floats) -> Ints:
+        weight = np.where(among, box_weight, -1.0)
         heaviest = weight == np.maximum.reduceat(weight, self.firsts)[self.box_group]
         boxes: Ints = np.minimum.reduceat(np.where(heaviest, np.arange(len(weight)), len(weight)), self.firsts)
-        mark = hash(tuple(boxes.tolist()))
-        if mark not in self.rounded:
-            if len(self.rounded) < _MOST_REMEMBERED_ROUNDINGS:
-                self.rounded.add(mark)
-            self._try_boxes(boxes, WIDTHS[1])
         return boxes
 
     def _try_boxes(self, boxes: Ints, width: int) -> tuple[float, bool]:

@@ -21,7 +21,7 @@ class FlatRound:
     """The arrays, and the way back from them to names.
 
     Solvers take bids and groups only in order of lot, so the order of arrival cannot matter. `is_forced` says
-    that some curve must trade.
+    that some curve must trade, and `winners` gives the range of those that are counted by seats.
     """
 
     arrays: Flat
@@ -33,6 +33,7 @@ class FlatRound:
     group_order: Ints
     exploded_groups: list[int]
     is_forced: bool = False
+    winners: tuple[int, int] | None = None
     _bid_numbers: dict[str, int] = field(default_factory=dict)
 
     def curves_of(self, bidder_id: str) -> dict[str, int]:

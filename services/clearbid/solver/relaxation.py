@@ -4,6 +4,8 @@ It keeps to reserves and to the number of winners, and to shares and spend limit
 """
 
 import math
+from collections.abc import Collection
+from dataclasses import replace
 from decimal import Decimal
 
 from clearbid.market.rounds import Round
@@ -15,6 +17,10 @@ from clearbid.solver.proposal import Proposal, propose
 from clearbid.solver.restatement import AUCTIONEER, restate
 from clearbid.solver.seats import IDLE, SEAT, with_seats
 from clearbid.solver.variation import Variation
+
+# To say that a bid trades something takes a box for each curve. So one with more curves than this is presumed to win,
+# for as long as it does.
+_FEW_CURVES = 8
 
 
 class Relaxation:
@@ -28,6 +34,9 @@ class Relaxation:
             min(bidders, bidders if round_.max_winners is None else round_.max_winners),
         )
         self._counted = 0, bidders
+        self._presumed = (
+            {bid.bidder_id for bid in round_.bids if len(bid.curves) > _FEW_CURVES} if round_.min_winners else set()
+        )
         self._parts = Parts(self.flat)
 
     def search(self, variation: Variation, deadline: float, hasty: bool = False) -> Proposal:
@@ -35,16 +44,18 @@ class Relaxation:
         least, most = self._winners
         best = Proposal(None, Decimal(math.inf if least > most else -math.inf))
         while best.bound < math.inf:
-            is_last = self._counted == self._winners
-            until = deadline if is_last else clock() + (deadline - clock()) / 4
+            is_counted = self._counted == self._winners
+            until = deadline if is_counted else clock() + (deadline - clock()) / 4
             found = real_trades(propose(self._parts.flat, self._parts.solve(variation, until, hasty)))
-            winners = None if found.trades is None else len(found.trades)
-            fits = winners is not None and (is_last or least <= winners <= most)
-            best = Proposal(found.trades if fits else best.trades, max(best.bound, found.bound))
-            if is_last or best.bound == math.inf or (fits and clock() < until):
+            is_final = is_counted and not (self._presumed and found.trades is not None)
+            fits = is_final or (found.trades is not None and least <= len(found.trades) <= most)
+            best = Proposal(
+                found.trades if fits and found.trades is not None else best.trades, max(best.bound, found.bound)
+            )
+            if best.bound == math.inf or (fits and (is_counted or clock() < until)):
                 break
             try:
-                self._count(winners, deadline)
+                self._count(found.trades, deadline)
             except OutOfTime:
                 break
         return best
@@ -54,14 +65,17 @@ class Relaxation:
         bids = [self.flat.bids[index] for index in self.flat.bid_order]
         return real_trades(enumerate_tuples(self.restated, bids, variation, deadline))
 
-    def _count(self, winners: int | None, deadline: float) -> None:
-        least, most = self._winners
-        if winners is not None and winners < least:
-            most = self._counted[1]
-        elif winners is not None and winners > most:
+    def _count(self, winners: Collection[str] | None, deadline: float) -> None:
+        """Count the limit that these winners break, or else both."""
+        (least, most), bidders = self._winners, len(self.round.bids)
+        presumed: set[str] = set()
+        if winners is not None and len(winners) > most:
             least = self._counted[0]
-        self._parts = Parts(flatten(with_seats(self.restated, least, most, deadline), deadline))
-        self._counted = least, most
+        elif winners is not None and len(winners) < least and (most := self._counted[1]) == bidders:
+            presumed = self._presumed.intersection(winners)
+        counted = least - len(presumed), most - len(presumed)
+        flat = flatten(with_seats(self.restated, *counted, presumed, deadline), deadline)
+        self._parts, self._counted, self._presumed = Parts(replace(flat, winners=counted)), (least, most), presumed
 
 
 def real_trades(proposal: Proposal) -> Proposal:

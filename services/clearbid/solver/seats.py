@@ -3,6 +3,8 @@
 A winner takes a *seat*. Where the round buys at least each quantity, a cap on winners is a floor on *idle* bidders.
 """
 
+from collections.abc import Collection
+
 from clearbid.market.bids import Bid, Rule, Segment
 from clearbid.market.limits import MAX_NAME_LENGTH
 from clearbid.market.rounds import Item, Round
@@ -18,14 +20,14 @@ _NEEDS_A_SEAT = Rule.model_construct(when={SEAT: [0]}, forbid=True)
 _NOT_IDLE = Rule.model_construct(when={IDLE: [1]}, forbid=True)
 
 
-def with_seats(round_: Round, least: int, most: int, deadline: float) -> Round:
-    """A restated round in which from `least` to `most` bidders win. Neither may exceed the number of bidders."""
+def with_seats(round_: Round, least: int, most: int, uncounted: Collection[str], deadline: float) -> Round:
+    """A restated round in which from `least` to `most` of the counted bidders win. Neither may exceed their number."""
     bids = [bid for bid in round_.bids if bid.bidder_id != AUCTIONEER]
     if round_.direction == "forward" and not round_.exact and least:
         round_ = with_auctioneer(round_, bids, exact=True)
     own = round_.bids[-1].curves if round_.bids[-1].bidder_id == AUCTIONEER else {}
     if round_.direction == "reverse" and not round_.exact:
-        counters = {name: count for name, count in ((SEAT, least), (IDLE, len(bids) - most)) if count}
+        counters = {name: count for name, count in ((SEAT, least), (IDLE, len(bids) - len(uncounted) - most)) if count}
     else:
         counters = {SEAT: most}
         if round_.exact and least < most:
@@ -33,7 +35,7 @@ def with_seats(round_: Round, least: int, most: int, deadline: float) -> Round:
     seated = []
     for bid in bids:
         check_time(deadline)
-        seated.append(_counted(bid, list(counters), must_trade=least > 0))
+        seated.append(bid if bid.bidder_id in uncounted else _counted(bid, list(counters), must_trade=least > 0))
     if own:
         seated.append(Bid.model_construct(bidder_id=AUCTIONEER, curves=own))
     items = round_.items | {name: Item.model_construct(quantity=count) for name, count in counters.items()}
