@@ -49,8 +49,9 @@ def test_the_tender_runs_as_shown(tmp_path):
     assert "18,653" in (folder / "award.html").read_text()
 
 
-def test_the_reference_runs_as_shown():
-    replay(REFERENCE, {})
+@pytest.mark.parametrize("page", ["commands.md", "rules.md"])
+def test_the_reference_runs_as_shown(page):
+    replay((ROOT / "docs" / page).read_text(), {})
 
 
 @pytest.mark.parametrize("name", SUBCOMMANDS)
