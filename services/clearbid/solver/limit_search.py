@@ -100,7 +100,7 @@ class LimitSearch:
         """Search from the relaxation's optimum. It pauses after each node."""
         seen = [] if relaxed.trades is None else [self._note(relaxed.trades)]
         self._waiting.append(_Node(relaxed.bound, next(self._numbers), self._base.spans, frozenset(), {}, seen))
-        for first in seen:
+        for first in () if self._is_hopeless(relaxed.bound) else seen:
             if offenders := self._offenders(self._waiting[0], first):
                 self._repair(self._waiting[0], Mixture([(1.0, first.trades, offenders)]), hasty=True)
         yield
@@ -124,7 +124,7 @@ class LimitSearch:
             yield
 
     def _is_hopeless(self, bound: Decimal) -> bool:
-        return bound >= min(self._cutoff, self._ceiling)
+        return bound >= self._cutoff or bound > self._ceiling
 
     def _note(self, trades: Trades) -> _Seen:
         objective, broken = self._appraiser.appraise(trades)

@@ -11,7 +11,7 @@ from clearbid.market.values import ONE, ZERO
 from clearbid.solver.allowance import Allowance, Spans
 from clearbid.solver.progress import check_time
 from clearbid.solver.proposal import Trades
-from clearbid.solver.restatement import with_ends
+from clearbid.solver.restatement import AUCTIONEER, with_ends
 
 Trade = Mapping[str, int]
 
@@ -123,12 +123,17 @@ class Limited:
 
 
 def cost_ceiling(restated: Round) -> Decimal:
-    """If a round has an allocation, it has one that costs less than this."""
-    most, ceiling = max(item.quantity for item in restated.items.values()), ONE
+    """If a round has an allocation, it has one that costs no more than this. A bound above it proves there is none."""
+    most = max(item.quantity for item in restated.items.values())
+    dearest: dict[str, Decimal] = {}
     for bid in restated.bids:
         factor = max([ONE, *(abs(rule.factor or ZERO) for rule in bid.correlation)])
-        for curve in bid.curves.values():
-            ceiling += factor * max(
-                abs(s.unit_price) * (s.end or max(s.start, most)) + abs(s.fixed_price) for s in curve
-            )
-    return ceiling
+        dearest[bid.bidder_id] = factor * sum(
+            max(abs(s.unit_price) * (s.end or max(s.start, most)) + abs(s.fixed_price) for s in curve)
+            for curve in bid.curves.values()
+        )
+    for bidder, limits in restated.bidders.items() if restated.direction == "reverse" else ():
+        if bidder in dearest and limits.max_spend is not None:
+            dearest[bidder] = min(dearest[bidder], max(limits.max_spend, ZERO))
+    untraded = dearest.pop(AUCTIONEER, ZERO)
+    return sum(sorted(dearest.values(), reverse=True)[: restated.max_winners], untraded)
