@@ -56,7 +56,16 @@ def test_a_list_with_nothing_wanted_is_refused():
 
 
 NAMES = {
-    "cp1252": ["Müller & Söhne", "Société Financière", "Peña", "Ørsted", "São João", "L\u2019Oréal®", "Ø 12 mm²"],
+    "cp1252": [
+        "Müller & Söhne",
+        "Société Financière",
+        "Peña",
+        "Citroën-Gîvä",
+        "Ørsted",
+        "São João",
+        "L\u2019Oréal®",
+        "Ø 12 mm²",
+    ],
     "cp1250": ["Łódź Stal", "Dvořák", "Gdańsk", "Petrović", "Kovač", "Braşov", "Győr", "Třinec", "Dębica"],
     "cp1251": ["Северсталь", "Газпром нефть", "Київ"],
     "cp1257": ["Rīga", "Klaipėda"],
@@ -64,7 +73,7 @@ NAMES = {
     "cp1254": ["Doğan Çelik", "Doğan"],
     "gbk": ["宝山钢铁股份有限公司"],
     "cp932": ["トヨタ自動車株式会社"],
-    "cp949": ["삼성전자 주식회사"],
+    "cp949": ["삼성전자 주식회사", "잇깐쉿 꾸솝"],
 }
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from clearbid.market.results import Allocation
 from clearbid.market.rounds import Round
 from clearbid.market.values import EXACT, plain
+from clearbid.sheets.cells import EXCEL_DIGITS
 
 Line = Sequence[str | int | float | Decimal | None]
 
@@ -69,8 +70,6 @@ def _award_lines(round_: Round, result: Allocation) -> Iterator[Line]:
 
 def _fill(cell: Any, value: object) -> None:
     """A number with more digits than Excel keeps is written as text."""
-    from clearbid.sheets.workbook import EXCEL_DIGITS
-
     if value is None:
         return
     text = _text(value)

@@ -9,6 +9,8 @@ from clearbid.market.problems import InvalidInput
 
 MAX_ROWS = 500_000
 MAX_CELLS = 5_000_000
+# Excel keeps 15 digits. What a float has beyond them is noise, as in 0.1 + 0.2.
+EXCEL_DIGITS = 15
 
 _INVISIBLE = re.compile("[\0\x1a\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 

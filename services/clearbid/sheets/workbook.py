@@ -22,10 +22,7 @@ from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from clearbid.market.problems import InvalidInput
 from clearbid.sheets.archive import Archive
-from clearbid.sheets.cells import Allowance, Cell, Number, Row, Sheet, Unreadable, tidy
-
-# Excel keeps 15 digits. What a float has beyond them is noise, as in 0.1 + 0.2.
-EXCEL_DIGITS = 15
+from clearbid.sheets.cells import EXCEL_DIGITS, Allowance, Cell, Number, Row, Sheet, Unreadable, tidy
 
 _MERGE_TAG = f"{{{SHEET_MAIN_NS}}}mergeCell"
 _UNCALCULATED = Unreadable("is a formula with no saved value; open the workbook in a spreadsheet program and save it")
