@@ -13,6 +13,8 @@ from tests.streaming.harness import opening
 async def test_intake_resumes_from_a_snapshot_and_still_knows_what_came_before(own_market, start):
     market, intake = own_market, start("intake", log_level="warning")
     await market.open("steel", rounds=None)
+    await market.open("hourly", rounds=2)
+    await market.command("update_auction", "hourly", items={"rope": {"quantity": 1}})
     await market.open("finished")
     await market.command("close_round", "finished")
     others = (json.dumps(opening(f"other-{number}")).encode() for number in range(2100))
@@ -30,5 +32,8 @@ async def test_intake_resumes_from_a_snapshot_and_still_knows_what_came_before(o
     assert (await market.bid("steel", "acme", 5))["round"] == rounds
     assert (await market.bid("other-7", "acme", 5))["status"] == "accepted"
     assert (await market.bid("finished", "acme", 5))["reason"]["code"] == "late"
+    assert (await market.bid("hourly", "acme", 5))["status"] == "accepted"
+    await market.command("close_round", "hourly")
+    assert (await market.bid("hourly", "acme", 5))["reason"]["code"] == "unknown_item"
     reopened = await market.send(market.topics.commands, opening("finished", rounds=2))
     assert (await market.receipt(reopened))["reason"]["code"] == "conflict"

@@ -43,8 +43,7 @@ async def test_an_indispensable_winner_gets_a_reason_and_no_payment(market):
 
 async def test_updates_hold_through_a_restart_a_backlog_and_a_second_instance(own_market, start):
     market, first = own_market, start("intake")
-    start("clearing")
-    await market.open("hourly", rounds=4)
+    await market.open("hourly", rounds=5)
     await market.command("update_auction", "hourly", round=3, items=beams(3))
     await first.stop()
 
@@ -64,10 +63,8 @@ async def test_updates_hold_through_a_restart_a_backlog_and_a_second_instance(ow
     receipts = [await market.receipt(stored) for stored in bids]
     assert [receipt["reason"] and receipt["reason"]["code"] for receipt in receipts] == [None, "unknown_item", None]
     await until(lambda: all(instance.partitions for instance in instances))
-    await market.command("cancel_auction", "hourly")
-    summaries = [(await market.result("hourly", number))[0] for number in (1, 2, 3)]
-    assert [(summary["total"], *summary["items"]) for summary in summaries] == [
-        ("50", "beam"),
-        (None, "rope"),
-        ("15", "beam"),
-    ]
+    assert (await market.command("update_auction", "hourly", exact=True))["round"] == 5
+    await market.command("close_round", "hourly")
+    await until(lambda: market.seen("round_opened", "hourly", round=5, exact=True))
+    announced = [event["items"] for event in market.seen("round_opened", "hourly")]
+    assert announced == [beams(10), {"rope": {"quantity": 2}}, *[beams(3)] * 3]

@@ -19,15 +19,14 @@ from clearbid.market.values import ZERO, plain
 
 def payment_faults(round_: Round, result: Allocation) -> Iterator[str]:
     """For a result whose awards, objective and bound are right."""
-    bids = {bid.bidder_id: bid for bid in round_.bids} if round_.pricing == "vcg" else {}
+    bids = {bid.bidder_id: bid for bid in round_.bids}
     is_at_min_winners = len(result.winners) == round_.min_winners
     payments = []
     for award in result.awards:
-        if award.won and bids:
+        if award.won and round_.pricing == "vcg":
             payments.append(award.payment)
-            others = (
-                None if is_at_min_winners else _objective_of_the_others(round_, result, award, bids[award.bidder_id])
-            )
+            bid = bids[award.bidder_id]
+            others = None if is_at_min_winners else _objective_of_the_others(round_, result, award, bid)
             fault = _vcg_fault(round_, result, award, others)
         else:
             payments.append(award.price)

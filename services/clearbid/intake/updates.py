@@ -35,9 +35,8 @@ def _first_round(auction: Auction, current: int, named: int | None, now: int) ->
         message = f"round: round {named} had opened when this was stored at {written(now)}; name a later round"
         raise Rejection("late", message, named)
     if not auction.has_round(named):
-        raise Rejection(
-            "invalid", f"round: the auction ends with round {auction.opened.rounds}; name one of its own", named
-        )
+        message = f"round: the auction ends with round {auction.opened.rounds}; name no later one"
+        raise Rejection("invalid", message, named)
     if named > current + MAX_ROUNDS_AHEAD:
         message = f"round: is past the limit of {MAX_ROUNDS_AHEAD:,} rounds ahead of the open one; send this later"
         raise Rejection("too_large", message, named)
