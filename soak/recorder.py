@@ -30,7 +30,7 @@ class Recorder(threading.Thread):
         self._lock = threading.Lock()
         self._latest_deadline = dict.fromkeys(probes, 0.0)
         self._uncleared: dict[tuple[str, int], float] = {}
-        self._unmatched_results: set[tuple[str, int]] = set()
+        self._cleared: set[tuple[str, int]] = set()
         options = {"group.id": f"{prefix}.recorder", "enable.auto.commit": False, "fetch.wait.max.ms": 100}
         self._consumer = Consumer(
             {"bootstrap.servers": servers, "isolation.level": "read_committed", **options, **QUIET_CLIENT}
@@ -72,14 +72,13 @@ class Recorder(threading.Thread):
                 self._track(json.loads(value))
 
     def _track(self, event: dict[str, Any]) -> None:
-        # The two events are on different topics, so either can be read first.
+        # The two events are on different topics, so either can be read first. A repeat is for the checker to report.
         key = event["auction_id"], event["round"]
         if event["type"] == "round_closed":
             self._uncleared[key] = datetime.fromisoformat(event["closed_at"]).timestamp()
         else:
-            self._unmatched_results.add(key)
-        if key in self._uncleared and key in self._unmatched_results:
-            self._unmatched_results.remove(key)
+            self._cleared.add(key)
+        if key in self._uncleared and key in self._cleared:
             deadline = self._uncleared.pop(key)
             self.longest_delay = max(self.longest_delay, time.time() - deadline)
             if key[0] in self._latest_deadline:
