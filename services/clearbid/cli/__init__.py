@@ -29,6 +29,7 @@ SUBCOMMANDS = {
     "demo": Subcommand("demo", "Run an example auction through a local Kafka and both services."),
     "clear": Subcommand("clear", "Clear one round from a file, with no broker."),
     "up": Subcommand("local", "Run a local Kafka and both services until interrupted.", True),
+    "simulate": Subcommand("simulate", "Play a lively made-up market until interrupted.", True),
     "open": Subcommand("trading", "Open an auction and wait for the receipt."),
     "bid": Subcommand("trading", "Publish bids or withdrawals and wait for their receipts."),
     "close": Subcommand("trading", "End an auction's open round now."),

@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any
 
-from clearbid.cli.connection import add_connection, connection_settings
+from clearbid.cli.connection import add_connection, client_of
 from clearbid.cli.display import describe_result
 from clearbid.cli.files import STANDARD_INPUT, blaming, read_documents, read_object
 from clearbid.cli.options import Parser, Runner, round_number
@@ -16,7 +16,6 @@ from clearbid.client.signing import require_round
 from clearbid.errors import ClearbidError
 from clearbid.market.events import OpenAuction, Receipt, Submission, read_submission
 from clearbid.market.problems import InvalidInput, quoted
-from clearbid.messaging.settings import Security
 
 
 def add_open(parser: Parser) -> Runner:
@@ -77,17 +76,6 @@ def _add_publishing(parser: Parser) -> None:
     parser.epilog = "Exits with 0 if all was accepted, 1 if not, and 2 for bad input, of which nothing is sent."
 
 
-def _client(options: Namespace) -> Client:
-    settings = connection_settings(options)
-    return Client(
-        settings.bootstrap_servers,
-        topic_prefix=settings.topic_prefix,
-        timeout=options.timeout,
-        signing_key=getattr(options, "signing_key_file", None),
-        **{name: getattr(settings, name) for name in Security.__annotations__},
-    )
-
-
 def _open(options: Namespace) -> int:
     with blaming(options.file):
         auction = OpenAuction.model_validate(read_object(options.file))
@@ -138,7 +126,7 @@ def _publish(options: Namespace, send: Callable[[Client], Awaitable[Sequence[Rec
     async def exchange() -> Sequence[Receipt]:
         with Progress() as progress:
             progress.report_if_slow("Connecting to Kafka")
-            async with _client(options) as client:
+            async with client_of(options) as client:
                 progress.report_if_slow("Waiting for intake to answer")
                 return await send(client)
 
@@ -154,7 +142,7 @@ async def _watch(options: Namespace) -> int:
     with Progress() as progress:
         waiting = "Waiting for a result" + ("" if options.auction is None else f" of {quoted(options.auction)}")
         progress.report_if_slow(waiting)
-        async with _client(options) as client:
+        async with client_of(options) as client:
             if options.round:
                 result = await client.result(options.auction, options.round)
                 progress.pause()
