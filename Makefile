@@ -4,17 +4,20 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: help demo test soak bench bench-stream install lint format schemas pins java
+.PHONY: help demo test check-install soak bench bench-stream install lint format schemas dashboards pins java
 .NOTPARALLEL:
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-13s %s\n", $$1, $$2}' Makefile
 
 demo: .venv/.installed java ## Run an auction through a local Kafka and both services
 	@$(BIN)/clearbid demo
 
 test: .venv/.installed-dev install ## Run every test, those on a real Kafka included
 	$(BIN)/python -m pytest -rsfE --numprocesses=3 --dist=loadfile $(ARGS)
+
+check-install: .venv/.installed-dev ## Install from a wheel, a git URL and the Dockerfile, and run each read-only
+	$(BIN)/python -m pytest tests/deploy/installations.py $(ARGS)
 
 soak: .venv/.installed-dev install ## Run 200 faults and a million bids through real processes (half an hour)
 	$(BIN)/python -m soak $(ARGS)
@@ -39,6 +42,9 @@ format: .venv/.installed-dev ## Fix style
 
 schemas: .venv/.installed ## Write schemas/ from the models
 	$(BIN)/python scripts/write_schemas.py
+
+dashboards: .venv/.installed-dev ## Write Grafana's dashboards from scripts/dashboards
+	$(BIN)/python -m scripts.dashboards
 
 pins: .venv/.installed-dev ## Write constraints.txt from pyproject.toml; ARGS=--upgrade moves every pin
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
