@@ -46,6 +46,8 @@ _SINGLE_NODE = {
     "group.initial.rebalance.delay.ms": "0",
     # Starting and stopping each wait for a few heartbeats.
     "broker.heartbeat.interval.ms": "250",
+    # After a crash, Kafka checks every partition's open segment before it serves.
+    "log.segment.bytes": str(2**23),
     # Only closed segments are compacted, and every start reads the whole of this log.
     "offsets.topic.segment.bytes": str(2**22),
     # A topic made by a stray producer would lack the broker's timestamps, on which deadlines rest.
