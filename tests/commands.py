@@ -1,12 +1,15 @@
 """Runs the `clearbid` command as a user would."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+import pytest
 
 ROOT = Path(__file__).parent.parent
 PATIENCE_SECONDS = 120
@@ -21,6 +24,14 @@ def environment(**variables: object) -> dict[str, str]:
     }
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}"
     return {**kept, "PATH": path, **{name: str(value) for name, value in variables.items()}}
+
+
+def require_program(name: str) -> str:
+    """Its path. Without it the test is skipped, except in CI."""
+    if path := shutil.which(name):
+        return path
+    give_up = pytest.fail if os.environ.get("CI", "").lower() == "true" else pytest.skip
+    give_up(f"{name} is not on PATH")
 
 
 def command(*arguments: object) -> list[str]:
