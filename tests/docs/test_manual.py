@@ -12,6 +12,7 @@ from clearbid.local.jars import kafka_version
 from tests.commands import PATIENCE_SECONDS, ROOT, environment
 
 REFERENCE = (ROOT / "docs/commands.md").read_text()
+SETTINGS = (ROOT / "docs/operations.md").read_text()
 
 
 def without_timings(output):
@@ -51,7 +52,7 @@ def test_the_reference_has_every_command_option_and_variable(name):
     getattr(import_module(f"clearbid.cli.{SUBCOMMANDS[name].module}"), f"add_{name}")(parser)
     mentioned = set(re.findall(r"--[a-z-]+[a-z]|CLEARBID_[A-Z_]+", parser.format_help()))
     assert "--help" in mentioned
-    assert [word for word in mentioned if word not in REFERENCE] == []
+    assert [word for word in mentioned if word not in REFERENCE + SETTINGS] == []
 
 
 def test_the_reference_names_the_pinned_kafka():

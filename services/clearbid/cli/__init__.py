@@ -28,7 +28,7 @@ class Subcommand(NamedTuple):
 SUBCOMMANDS = {
     "demo": Subcommand("demo", "Run an example auction through a local Kafka and both services."),
     "clear": Subcommand("clear", "Clear one round from a file, with no broker."),
-    "up": Subcommand("local", "Run a local Kafka and both services until interrupted.", True),
+    "up": Subcommand("up", "Run a local Kafka, both services and a live page until interrupted.", True),
     "simulate": Subcommand("simulate", "Play a lively made-up market until interrupted.", True),
     "open": Subcommand("trading", "Open an auction and wait for the receipt."),
     "bid": Subcommand("trading", "Publish bids or withdrawals and wait for their receipts."),
@@ -38,7 +38,7 @@ SUBCOMMANDS = {
     "keygen": Subcommand("keygen", "Make a bidder's key for signing bids."),
     "audit": Subcommand("audit", "Rebuild a round from Kafka, clear it again and compare."),
     "verify": Subcommand("verify", "Check a result against its round file, with no broker."),
-    "broker": Subcommand("local", "Run a local Apache Kafka on loopback.", True),
+    "broker": Subcommand("broker", "Run a local Apache Kafka on loopback.", True),
     "intake": Subcommand("services", "Run the service that judges bids and closes rounds.", True),
     "clearing": Subcommand("services", "Run the service that solves closed rounds.", True),
 }

@@ -45,11 +45,11 @@ async def writer(settings: Settings, patience: float) -> AsyncIterator[AIOKafkaP
 
 @asynccontextmanager
 async def reader(
-    settings: Settings, patience: float, *topics: str, from_start: bool
+    settings: Settings, patience: float, *topics: str, from_start: bool, **tuning: int
 ) -> AsyncIterator[AIOKafkaConsumer]:
     """Reads the committed records of every partition, outside any consumer group."""
     consumer = AIOKafkaConsumer(
-        **connection_options(settings), isolation_level="read_committed", auto_offset_reset="earliest"
+        **connection_options(settings), isolation_level="read_committed", auto_offset_reset="earliest", **tuning
     )
     try:
         with explained(settings):

@@ -51,8 +51,7 @@ class LocalMarketplace:
         self.broker.check()
         for name, service in self.services.items():
             if not service.is_running():
-                last_words = "".join(service.output()[-1:])[:300]
-                raise LaunchFailed(f"The {name} service stopped ({last_words}): see {service.log}.")
+                raise LaunchFailed(f"The {name} service stopped ({service.last_words()}): see {service.log}.")
 
     def _launch(self, name: str) -> ChildProcess:
         # -P keeps files in the user's working directory from shadowing our imports.

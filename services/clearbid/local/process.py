@@ -9,14 +9,17 @@ from pathlib import Path
 
 _GRACE_SECONDS = 20
 
-# Its input is a pipe that only the parent holds, so `read` returns when the parent is gone.
+# Its input is a pipe that brings the child's id. Then only the parent holds it, so it ends when the parent is gone.
 _WATCHDOG = f"""
+read -r child || exit
 read -r _
-kill -TERM "$1" || exit
+kill -TERM "$child" || exit
 waited=0
-while [ "$waited" -lt {_GRACE_SECONDS} ] && kill -0 "$1"; do sleep 1; waited=$((waited + 1)); done
-kill -s KILL -- "-$1"
+while [ "$waited" -lt {_GRACE_SECONDS} ] && kill -0 "$child"; do sleep 1; waited=$((waited + 1)); done
+kill -s KILL -- "-$child"
 """
+# The child itself tells the watchdog, so there is no moment at which the parent's end would leave it unwatched.
+_REPORT_AND_RUN = 'echo $$ >&0 && exec "$@" </dev/null'
 
 
 class ChildProcess:
@@ -27,22 +30,22 @@ class ChildProcess:
         if log.exists():
             log.replace(log.with_suffix(".previous.log"))
         with log.open("wb") as output:
+            self._watchdog = subprocess.Popen(
+                ["/bin/sh", "-c", _WATCHDOG, "clearbid-watchdog"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                env={"PATH": os.defpath},
+                start_new_session=True,
+            )
             self._process = subprocess.Popen(
-                command,
-                stdin=subprocess.DEVNULL,
+                ["/bin/sh", "-c", _REPORT_AND_RUN, "clearbid", *command],
+                stdin=self._watchdog.stdin,
                 stdout=output,
                 stderr=output,
                 env={**os.environ, **(environment or {})},
                 start_new_session=True,
             )
-        self._watchdog = subprocess.Popen(
-            ["/bin/sh", "-c", _WATCHDOG, "clearbid-watchdog", str(self.pid)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            env={"PATH": os.defpath},
-            start_new_session=True,
-        )
 
     @property
     def pid(self) -> int:
@@ -53,6 +56,9 @@ class ChildProcess:
 
     def output(self) -> list[str]:
         return self.log.read_text(encoding="utf-8", errors="replace").splitlines()
+
+    def last_words(self) -> str:
+        return "".join(self.output()[-1:])[:300]
 
     def signal(self, number: int) -> None:
         """Reaches this process alone, not those it started."""
