@@ -10,8 +10,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from filelock import FileLock
-from platformdirs import user_cache_path
 
+from clearbid.cache import cache_folder
 from clearbid.local.errors import KafkaUnavailable
 from clearbid.local.maven import Maven
 
@@ -52,7 +52,7 @@ def class_path(report: Report) -> str:
         if not any(libs.glob("kafka_2.*.jar")):
             raise KafkaUnavailable(f"KAFKA_HOME has no Kafka in {libs}: point it at an unpacked release, or unset it.")
         return str(libs / "*")
-    cache = Path(os.environ.get("CLEARBID_CACHE_DIR") or user_cache_path("clearbid")).absolute()
+    cache = cache_folder()
     try:
         return os.pathsep.join(map(str, fetch(pinned_jars(), cache / f"kafka-{kafka_version()}", report)))
     except OSError as error:
