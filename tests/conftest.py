@@ -4,23 +4,32 @@ import os
 import uuid
 import warnings
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
-from clearbid.local.broker import LocalBroker
+from clearbid.errors import ClearbidError
 from clearbid.local.errors import KafkaUnavailable
 from clearbid.local.jars import class_path
 from clearbid.local.java import find_java
-from soak.brokers import SMALL_JVM
+from tests.brokers import kafka_for_tests
 from tests.commands import serving
 
 
-@pytest.fixture(scope="session")
-def local_kafka() -> None:
-    """For tests that launch a broker: skips them where none can be had, except in CI."""
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes(config: pytest.Config) -> None:
+    """Workers inherit this process's environment, and so share one Kafka."""
+    running = ExitStack()
+    config.add_cleanup(running.close)
+    # The workers then try for themselves, and report it with the tests that it affects.
+    with suppress(ClearbidError):
+        os.environ["CLEARBID_TEST_BOOTSTRAP_SERVERS"] = running.enter_context(kafka_for_tests())
+
+
+@contextmanager
+def _skipping_without_kafka() -> Iterator[None]:
     try:
-        find_java()
-        class_path(print)
+        yield
     except KafkaUnavailable as error:
         if os.environ.get("CI", "").lower() == "true":
             pytest.fail(f"CI must run the broker tests. {error}", pytrace=False)
@@ -29,15 +38,17 @@ def local_kafka() -> None:
 
 
 @pytest.fixture(scope="session")
-def bootstrap_servers(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory) -> Iterator[str]:
-    if given := os.environ.get("CLEARBID_TEST_BOOTSTRAP_SERVERS"):
-        yield given
-        return
-    request.getfixturevalue("local_kafka")
-    broker = LocalBroker(tmp_path_factory.mktemp("kafka"), jvm_options=SMALL_JVM)
-    broker.start()
-    yield broker.bootstrap_servers
-    broker.kill()
+def local_kafka() -> None:
+    """For tests that launch a broker: skips them where none can be had, except in CI."""
+    with _skipping_without_kafka():
+        find_java()
+        class_path(print)
+
+
+@pytest.fixture(scope="session")
+def bootstrap_servers() -> Iterator[str]:
+    with _skipping_without_kafka(), kafka_for_tests() as servers:
+        yield servers
 
 
 @pytest.fixture(scope="session")
