@@ -80,6 +80,9 @@ async def test_a_round_that_has_moved_elsewhere_gives_up_its_worker_to_one_of_ou
         solves.end_shift()
 
         ours = solves.begin(job("steel"))
+        await asyncio.sleep(0)
+        assert (pool.waiting, pool.census()) == (1, {"busy": 1, "idle": 0, "starting": 0})
         await until(lambda: solves.make_room() or ours.done())
+        assert (pool.waiting, pool.census()) == (0, {"busy": 0, "idle": 1, "starting": 0})
 
     assert (ours.result().status, moved.cancelled()) == ("optimal", True)

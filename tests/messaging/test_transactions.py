@@ -11,8 +11,7 @@ from clearbid.messaging.cluster import UndecidedOffsetError, connect
 from clearbid.messaging.records import Checkpoint, Outgoing
 from clearbid.messaging.settings import connection_options
 from clearbid.messaging.topics import Topics, ensure_topics
-from clearbid.messaging.transactions import take_over
-from tests.streaming.harness import fresh_settings
+from tests.streaming.harness import fresh_settings, take_over
 from tests.streaming.launch import COMMIT_FAILURES
 
 

@@ -19,6 +19,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from clearbid.messaging.settings import Settings, connection_options
 from clearbid.messaging.topics import ensure_topics
+from clearbid.messaging.transactions import take_over_all
 
 # Long enough for a worker's first start, which compiles the solver.
 PATIENCE_SECONDS = 180
@@ -187,6 +188,12 @@ async def administer(settings):
         yield admin
     finally:
         await admin.close()
+
+
+@asynccontextmanager
+async def take_over(settings, group, source):
+    async with take_over_all(settings, group, [source]) as writers:
+        yield writers[source]
 
 
 @asynccontextmanager

@@ -36,6 +36,10 @@ def scripted_workers():
     service.Pool = partial(service.Pool, command=[sys.executable, str(worker)])
 
 
+def patient_with_workers():
+    service.Pool = partial(service.Pool, grace_seconds=600)
+
+
 def first_consumer_stuck():
     getmany, consumers = AIOKafkaConsumer.getmany, []
 
@@ -47,9 +51,9 @@ def first_consumer_stuck():
     AIOKafkaConsumer.getmany = get_nothing
 
 
-def failing_commits():
+def failing_commits(points=COMMIT_FAILURES):
     """Every third commit fails, until the service has recovered from a failure before and after each step."""
-    pending, commits, armed = list(COMMIT_FAILURES), itertools.count(1), {}
+    pending, commits, armed = list(points), itertools.count(1), {}
     interrupted = health.Health.interrupted
 
     def tick_off(self, error):
@@ -74,6 +78,11 @@ def failing_commits():
     health.Health.interrupted = tick_off
     for step in COMMIT_STEPS:
         setattr(AIOKafkaProducer, step, sabotaged(step, getattr(AIOKafkaProducer, step)))
+
+
+def unanswered_commits():
+    """Two failures that look alike to the service, of which only the second has committed."""
+    failing_commits(["before commit_transaction", "after commit_transaction"])
 
 
 def stale_checkpoints():

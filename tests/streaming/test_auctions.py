@@ -106,7 +106,7 @@ async def test_a_hard_round_holds_up_neither_other_rounds_nor_health_checks(mark
 
 async def test_endpoints_and_logs_count_what_happened_and_show_no_price(market, deployment):
     intake, clearing = deployment.intake, deployment.clearing
-    unknown = {"name": "clearbid_receipts_total", "input": "bids", "outcome": "unknown_item"}
+    unknown = {"name": "clearbid_receipts_total", "input": "bids", "reason": "unknown_item"}
     optimal = {"name": "clearbid_rounds_cleared_total", "status": "optimal"}
     unknown_before, optimal_before = intake.metric(**unknown), clearing.metric(**optimal)
     await market.open("secret")

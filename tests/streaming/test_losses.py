@@ -11,8 +11,7 @@ from confluent_kafka.admin import AdminClient
 from clearbid.messaging.cluster import connect
 from clearbid.messaging.records import Checkpoint
 from clearbid.messaging.settings import connection_options
-from clearbid.messaging.transactions import take_over
-from tests.streaming.harness import administer, bid, fresh_settings, open_market
+from tests.streaming.harness import administer, bid, fresh_settings, open_market, take_over
 
 
 @pytest.fixture

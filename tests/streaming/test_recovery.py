@@ -123,6 +123,7 @@ async def test_rounds_that_finish_out_of_order_are_published_once_across_a_resta
     await market.result("relay", 4)
     await until(lambda: len(market.seen("round_cleared", "relay")) == 3)
 
+    assert clearing.metric("clearbid_workers", state="busy") == 1
     assert await clearing.stop() == 0
     start("clearing")
 

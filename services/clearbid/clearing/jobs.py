@@ -32,6 +32,7 @@ class Outcome(NamedTuple):
 
     status: Status
     solve_seconds: float
+    gap: float | None
     events: list[bytes]
 
 
@@ -55,7 +56,7 @@ def outcome_of(job: Job, allocation: Allocation) -> Outcome:
     ]
     summary = {name: getattr(allocation, name) for name in Summary.model_fields}
     events.append(to_json(RoundCleared.model_validate(summary | where | {"bidders": len(allocation.awards)})))
-    return Outcome(allocation.status, allocation.solve_seconds, events)
+    return Outcome(allocation.status, allocation.solve_seconds, allocation.gap, events)
 
 
 def failure_of(job: Job, reason: str) -> Outcome:

@@ -40,6 +40,7 @@ class Ledger:
         # By auction, in order of offset. If brokers' clocks disagree, intake may start on the round after the last
         # before it hears of the cancellation. That round never closes, and would hold the resume offset for ever.
         self._cancellations: dict[str, tuple[int, Closing]] = {}
+        self.last_closed_at = 0
 
     def record(self, offset: int, entry: Entry, attachment: bytes) -> None:
         key = entry.auction_id, entry.round
@@ -60,6 +61,7 @@ class Ledger:
             unsettled.seals.add(entry.partition)
         else:
             unsettled.closing, unsettled.terms = entry, attachment
+            self.last_closed_at = max(self.last_closed_at, entry.closed_at)
             self._track_cancellations(offset, entry)
         if unsettled.closing and unsettled.seals.issuperset(range(unsettled.closing.partitions)):
             self._whole[key] = unsettled.closing
@@ -104,6 +106,11 @@ class Ledger:
         """Where a successor must start in order to see every entry of every unsettled round."""
         oldest_round = next((unsettled.first_offset for unsettled in self._rounds.values()), position)
         return min(oldest_round, next((offset for offset, _ in self._cancellations.values()), position))
+
+    def overdue_times(self) -> list[int]:
+        """When each closed round that awaits a result is overdue."""
+        closings = (unsettled.closing for unsettled in self._rounds.values())
+        return [closing.overdue_at for closing in closings if closing and not closing.cancelled]
 
     def _track_cancellations(self, offset: int, closing: Closing) -> None:
         while self._cancellations:

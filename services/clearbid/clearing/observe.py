@@ -1,4 +1,4 @@
-"""Clearing's metrics and log lines. A round is counted only once its result has been committed."""
+"""Clearing's counters, histograms and log lines. A round is counted only once its result has been committed."""
 
 import logging
 import time
@@ -10,7 +10,8 @@ from clearbid.clearing.jobs import Crash, Job, Outcome
 from clearbid.market.results import Status
 from clearbid.messaging.book import Closing
 
-_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2.5, 5, 10, 15, 30, 60, 300, 900, 3600)
+_GAPS = (0, 1e-9, 1e-6, 1e-4, 0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1)
 
 log = logging.getLogger("clearbid.clearing")
 
@@ -29,6 +30,9 @@ class Observer:
             buckets=_SECONDS,
             registry=registry,
         )
+        self._gap = Histogram(
+            "clearbid_result_gap_ratio", "How far from optimal an allocation can be.", buckets=_GAPS, registry=registry
+        )
         self._worker_restarts = Counter(
             "clearbid_worker_restarts_total", "Solver workers that were replaced.", registry=registry
         )
@@ -38,7 +42,10 @@ class Observer:
 
     def round_cleared(self, closing: Closing, outcome: Outcome) -> None:
         self._cleared.labels(outcome.status).inc()
-        self._solve_duration.observe(outcome.solve_seconds)
+        if outcome.status != "failed":
+            self._solve_duration.observe(outcome.solve_seconds)
+        if outcome.gap is not None:
+            self._gap.observe(outcome.gap)
         self._result_delay.observe(max(0.0, time.time() - closing.closed_at / 1000))
         facts = {
             "auction_id": closing.auction_id,

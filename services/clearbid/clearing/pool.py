@@ -112,6 +112,7 @@ class Pool:
         self._queue = asyncio.Lock()
         self._changed = asyncio.Event()
         self._keepers: list[asyncio.Task[None]] = []
+        self.waiting = 0
 
     async def __aenter__(self) -> Self:
         try:
@@ -155,13 +156,22 @@ class Pool:
             self._changed.set()
         return await asyncio.to_thread(failure_of, job, reason)
 
+    def census(self) -> dict[str, int]:
+        """How many workers are in each state."""
+        warm, idle = (sum(seat.is_warm for seat in seats) for seats in (self._seats, self._free))
+        return {"busy": warm - idle, "idle": idle, "starting": len(self._seats) - warm}
+
     async def _take_seat(self) -> _Seat:
-        async with self._queue:
-            while not (seat := next((seat for seat in self._free if seat.is_warm), None)):
-                self._changed.clear()
-                await self._changed.wait()
-            self._free.remove(seat)
-            return seat
+        self.waiting += 1
+        try:
+            async with self._queue:
+                while not (seat := next((seat for seat in self._free if seat.is_warm), None)):
+                    self._changed.clear()
+                    await self._changed.wait()
+                self._free.remove(seat)
+                return seat
+        finally:
+            self.waiting -= 1
 
 
 async def _read_reply(worker: Process) -> Outcome | Crash | None:

@@ -8,22 +8,26 @@ from functools import partial
 from aiokafka import TopicPartition
 from prometheus_client import CollectorRegistry
 
+from clearbid.clearing.gauges import Gauges
 from clearbid.clearing.jobs import Outcome
 from clearbid.clearing.ledger import Ledger
 from clearbid.clearing.observe import Observer
 from clearbid.clearing.pool import Pool
 from clearbid.clearing.solves import Solves
 from clearbid.errors import ClearbidError
-from clearbid.messaging.book import Closing, Settled, read_entry
+from clearbid.messaging.book import Closing, Progress, Settled, read_entry
 from clearbid.messaging.loop import Assignment, Fetched
 from clearbid.messaging.records import Checkpoint, Outgoing
 from clearbid.messaging.runtime import Service, serve
 from clearbid.messaging.settings import Settings
+from clearbid.messaging.survey import Survey
 from clearbid.messaging.topics import Topics
 
 DEFAULT_HTTP_PORT = 8002
 
 _MOST_WAITING_ROUNDS = 1000
+# Kafka allows a checkpoint 4,096 characters.
+_MOST_ROUNDS_IN_PROGRESS = 50
 _POLL_SECONDS = 0.05
 _FINISH_SECONDS = 5
 
@@ -31,12 +35,11 @@ _FINISH_SECONDS = 5
 async def run(settings: Settings) -> None:
     """Run clearing until SIGTERM or SIGINT."""
     registry = CollectorRegistry()
-    observer = Observer(registry)
+    observer, survey = Observer(registry), Survey(settings, registry)
     pool = Pool(settings.workers, observer)
-    open_shift = partial(_open_shift, Solves(pool), observer)
-    await serve(
-        Service("clearing", DEFAULT_HTTP_PORT, [Topics.of(settings).book], registry, open_shift, pool), settings
-    )
+    open_shift = partial(_open_shift, Solves(pool), observer, Gauges(registry, survey, pool))
+    inputs = [Topics.of(settings).book]
+    await serve(Service("clearing", DEFAULT_HTTP_PORT, inputs, registry, survey, open_shift, pool), settings)
 
 
 class _Lane:
@@ -50,11 +53,11 @@ class _Lane:
         self._replay_end = replay_end
         self._solves = solves
         self._observer = observer
-        self._writer, checkpoint, self._position = assignment.claims[partition]
+        _, checkpoint, self.position = assignment.claims[partition]
         # A checkpoint names the last round published. Until its entry is read, more such entries may follow.
         self._last_settled = Settled.model_validate_json(checkpoint.state) if checkpoint and checkpoint.state else None
         self.replaying = True
-        self._ledger = Ledger()
+        self.ledger = Ledger()
         self._tasks: set[asyncio.Task[None]] = set()
         self._finished: list[tuple[Closing, Outcome | None]] = []
         self._publishing = asyncio.Lock()
@@ -65,16 +68,16 @@ class _Lane:
             raise self._error
         for record in fetched.records:
             entry, attachment = read_entry(record.value or b"")
-            self._ledger.record(record.offset, entry, attachment)
+            self.ledger.record(record.offset, entry, attachment)
             if self._last_settled and isinstance(entry, Settled) and entry == self._last_settled:
                 self._last_settled = None
-        self._position = fetched.position
-        self.replaying = self._position < self._replay_end
+        self.position = fetched.position
+        self.replaying = self.position < self._replay_end
         if self.replaying:
             return
         if self._last_settled:
             raise _entries_lost(self._partition)
-        for closing, job in self._ledger.take_whole():
+        for closing, job in self.ledger.take_whole():
             task = asyncio.create_task(self._clear(closing, None if closing.cancelled else self._solves.begin(job)))
             self._tasks.add(task)
             task.add_done_callback(self._tasks.discard)
@@ -108,11 +111,19 @@ class _Lane:
             if outcome:
                 results += [Outgoing(topics.allocations, closing.auction_id, event) for event in outcome.events]
             settled.append(Settled(auction_id=closing.auction_id, round=closing.round))
-            self._ledger.settle(closing.auction_id, closing.round)
-        entries = self._ledger.carry_forward(self._position) + [(entry.auction_id, entry.encode()) for entry in settled]
+            self.ledger.settle(closing.auction_id, closing.round)
+        entries = self.ledger.carry_forward(self.position) + [(entry.auction_id, entry.encode()) for entry in settled]
         records = results + [Outgoing(topics.book, key, value, here) for key, value in entries]
-        checkpoint = Checkpoint(self._ledger.resume_offset(self._position), settled[-1].model_dump_json())
-        await self._writer.commit(records, checkpoint)
+        progress = Progress(
+            **dict(settled[-1]),
+            position=self.position,
+            last_closed_at=self.ledger.last_closed_at,
+            overdue_at=tuple(sorted(self.ledger.overdue_times())[:_MOST_ROUNDS_IN_PROGRESS]),
+        )
+        checkpoint = Checkpoint(self.ledger.resume_offset(self.position), progress.model_dump_json())
+        await self._assignment.commit(self._partition, records, checkpoint, partial(self._published, finished))
+
+    def _published(self, finished: list[tuple[Closing, Outcome | None]]) -> None:
         for closing, outcome in finished:
             if outcome:
                 self._solves.published(closing.auction_id, closing.round)
@@ -135,14 +146,17 @@ class _Shift:
 
 
 @asynccontextmanager
-async def _open_shift(solves: Solves, observer: Observer, assignment: Assignment) -> AsyncIterator[_Shift]:
+async def _open_shift(
+    solves: Solves, observer: Observer, gauges: Gauges, assignment: Assignment
+) -> AsyncIterator[_Shift]:
     for partition in assignment.claims:
         await _vouch_for_start(assignment, partition)
     # Earlier owners are fenced by now, so every Settled entry of theirs lies below these ends.
     ends = await assignment.cluster.log_ends(assignment.claims)
     lanes = {partition: _Lane(assignment, partition, end, solves, observer) for partition, end in ends.items()}
     try:
-        yield _Shift(lanes, solves)
+        with gauges.on_shift(lanes):
+            yield _Shift(lanes, solves)
     finally:
         try:
             await asyncio.gather(*(lane.stop() for lane in lanes.values()))

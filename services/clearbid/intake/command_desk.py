@@ -152,6 +152,7 @@ class CommandDesk(Desk):
         value = closing.encode(auction.terms_json)
         self._draft.records.append(Outgoing(self._topics.book, auction.id, value, auction.opened.book_partition))
         if not closing.cancelled:
+            self._draft.closings.append((auction.opened.book_partition, closing))
             self._announce(RoundClosed(auction_id=auction.id, round=number, closed_at=instant(time), last=last))
 
     def _decide(self, decision: Decision, attachment: bytes = b"") -> None:

@@ -48,6 +48,10 @@ class Cursor:
             for waiting, boundary in list(self._ahead.items()):
                 self._await(waiting, boundary)
 
+    @property
+    def open_rounds(self) -> int:
+        return sum(map(bool, self._ahead.values()))
+
     def follows(self, auction: Auction) -> bool:
         return auction in self._ahead
 

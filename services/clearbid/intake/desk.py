@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from clearbid.intake.cursor import Place
 from clearbid.intake.schedule import Schedule
 from clearbid.market.events import Receipt, RoundEvent, Source
+from clearbid.messaging.book import Closing
 from clearbid.messaging.records import Checkpoint, Incoming, Outgoing, to_json
 from clearbid.messaging.topics import Topics
 
@@ -32,6 +33,7 @@ class Transaction:
     records: list[Outgoing] = field(default_factory=list)
     receipts: list[Receipt] = field(default_factory=list)
     announcements: list[RoundEvent] = field(default_factory=list)
+    closings: list[tuple[int, Closing]] = field(default_factory=list)
     checkpoint: Checkpoint = field(default_factory=lambda: Checkpoint(0))
 
 
@@ -64,6 +66,10 @@ class Desk(ABC):
         """Whether the newest horizon waits only for a few records that are on their way."""
         is_behind = bool(self._horizons) and self._end(self._horizons[-1]) > self._position
         return is_behind and self.held_bytes < _BYTES_PER_TRANSACTION
+
+    @property
+    def open_rounds(self) -> int:
+        return self._cursor.open_rounds
 
     def awaited_times(self) -> list[int]:
         """The instants that a horizon must reach for this desk to get on."""

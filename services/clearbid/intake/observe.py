@@ -1,40 +1,80 @@
-"""Intake's metrics and log lines. They are given only what has been committed."""
+"""Intake's metrics and log lines. Counters and logs are given only what has been committed."""
 
 import collections
 import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter
 
-from clearbid.intake.desk import Transaction
+from clearbid.intake.backlog import Backlog
+from clearbid.intake.desk import Desk, Horizon, Transaction
 from clearbid.market.events import ReasonCode, RoundClosed
+from clearbid.messaging.gauges import LiveGauge
+from clearbid.messaging.survey import Survey
+
+_NO_REASON = "none"
 
 log = logging.getLogger("clearbid.intake")
 
 
 class Observer:
-    def __init__(self, registry: CollectorRegistry) -> None:
-        self._receipts = Counter(
+    def __init__(self, registry: CollectorRegistry, survey: Survey) -> None:
+        self._survey = survey
+        self._backlog = Backlog()
+        self._command_desk: Desk | None = None
+        self._broker_ahead_ms = 0.0
+        survey.listeners.append(lambda findings: self._backlog.drop_settled(findings.progress))
+        receipts = Counter(
             "clearbid_receipts_total",
-            "Receipts issued, by input topic and by outcome: accepted, or the reason for rejection.",
-            ["input", "outcome"],
+            "Receipts issued, by input topic, outcome and reason for rejection.",
+            ["input", "outcome", "reason"],
             registry=registry,
         )
-        self._rounds_closed = Counter("clearbid_rounds_closed_total", "Rounds closed.", registry=registry)
         # A series that is born at 1 has no rate.
-        for source in ("commands", "bids"):
-            for outcome in ("accepted", *get_args(ReasonCode)):
-                self._receipts.labels(source, outcome)
+        self._receipts = {
+            (source, reason): receipts.labels(source, "accepted" if reason == _NO_REASON else "rejected", reason)
+            for source in ("commands", "bids")
+            for reason in (_NO_REASON, *get_args(ReasonCode))
+        }
+        self._rounds_closed = Counter("clearbid_rounds_closed_total", "Rounds closed.", registry=registry)
+        for gauge in (
+            LiveGauge("clearbid_rounds_open", "Rounds that take bids now.", self._open_rounds),
+            LiveGauge("clearbid_rounds_overdue", "Closed rounds past their time limit with no result.", self._overdue),
+        ):
+            registry.register(gauge)
+
+    @contextmanager
+    def on_shift(self, command_desk: Desk | None) -> Iterator[None]:
+        self._command_desk = command_desk
+        try:
+            yield
+        finally:
+            self._command_desk = None
+
+    def saw(self, horizon: Horizon) -> None:
+        self._broker_ahead_ms = horizon.time - 1000 * time.monotonic()
 
     def committed(self, topic: str, transaction: Transaction) -> None:
         source = topic.rpartition(".")[2]
-        outcomes = collections.Counter(r.reason.code if r.reason else "accepted" for r in transaction.receipts)
-        for outcome, count in outcomes.items():
-            self._receipts.labels(source, outcome).inc(count)
+        reasons = collections.Counter(r.reason.code if r.reason else _NO_REASON for r in transaction.receipts)
+        for reason, count in reasons.items():
+            self._receipts[source, reason].inc(count)
         if log.isEnabledFor(logging.DEBUG):
             for receipt in transaction.receipts:
                 log.debug("receipt", extra=receipt.model_dump(exclude={"type", "schema_version"}))
+        for book_partition, closing in transaction.closings:
+            self._backlog.add(book_partition, closing)
         for event in transaction.announcements:
             if isinstance(event, RoundClosed):
                 self._rounds_closed.inc()
             log.info(event.type.replace("_", " "), extra={"auction_id": event.auction_id, "round": event.round})
+
+    def _open_rounds(self) -> int | None:
+        return self._command_desk.open_rounds if self._command_desk and self._survey.findings else None
+
+    def _overdue(self) -> int | None:
+        findings = self._survey.findings
+        return self._backlog.overdue(1000 * findings.taken_at + self._broker_ahead_ms) if findings else None

@@ -22,6 +22,7 @@ from clearbid.intake.schedule import Schedule
 from clearbid.messaging.loop import Assignment, Fetched, subscribe
 from clearbid.messaging.runtime import Service, serve
 from clearbid.messaging.settings import Settings
+from clearbid.messaging.survey import Survey
 from clearbid.messaging.topics import Topics, single_partition_needed
 
 DEFAULT_HTTP_PORT = 8001
@@ -35,9 +36,10 @@ _CATCH_UP_SECONDS = 0.025
 async def run(settings: Settings) -> None:
     """Run intake until SIGTERM or SIGINT."""
     topics, registry = Topics.of(settings), CollectorRegistry()
-    open_shift = partial(_open_shift, Observer(registry))
+    survey = Survey(settings, registry)
+    open_shift = partial(_open_shift, Observer(registry, survey))
     inputs = [topics.commands, topics.bids]
-    await serve(Service("intake", DEFAULT_HTTP_PORT, inputs, registry, open_shift, nullcontext()), settings)
+    await serve(Service("intake", DEFAULT_HTTP_PORT, inputs, registry, survey, open_shift, nullcontext()), settings)
 
 
 class _Shift:
@@ -79,6 +81,10 @@ class _Shift:
             self._decisions = None
             await stack.aclose()
 
+    @property
+    def command_desk(self) -> Desk | None:
+        return self._desks.get(self._commands)
+
     def patience(self) -> float:
         if self._catching_up_until:
             return _EXPECTANT_SECONDS
@@ -99,6 +105,7 @@ class _Shift:
             not self._catching_up_until and self._clock.seconds_until_useful(self._awaited_times()) <= 0
         ):
             horizon = await self._clock.horizon()
+            self._observer.saw(horizon)
             for desk in self._desks.values():
                 desk.see(horizon)
             self._catching_up_until = self._catching_up_until or time.monotonic() + _CATCH_UP_SECONDS
@@ -117,7 +124,7 @@ class _Shift:
 
     async def _work_commands(self) -> Transaction | None:
         """Bids may rest only on committed decisions. A transaction with none is returned, to commit beside theirs."""
-        desk = self._desks.get(self._commands)
+        desk = self.command_desk
         if not isinstance(desk, CommandDesk):
             return None
         if snapshots.is_due(self._schedule):
@@ -133,8 +140,8 @@ class _Shift:
 
     async def _commit(self, partition: TopicPartition, transaction: Transaction | None) -> None:
         if transaction:
-            await self._assignment.claims[partition].writer.commit(transaction.records, transaction.checkpoint)
-            self._observer.committed(partition.topic, transaction)
+            report = partial(self._observer.committed, partition.topic, transaction)
+            await self._assignment.commit(partition, transaction.records, transaction.checkpoint, report)
             self._busy = True
 
     async def _follow_decisions(self, seconds: float) -> None:
@@ -163,7 +170,8 @@ async def _open_shift(observer: Observer, assignment: Assignment) -> AsyncIterat
     async with AsyncExitStack() as stack:
         shift = _Shift(assignment, observer)
         await shift.restore(stack)
-        yield shift
+        with observer.on_shift(shift.command_desk):
+            yield shift
 
 
 def _progress_lost(partition: TopicPartition) -> ClearbidError:

@@ -10,6 +10,9 @@ from pydantic import BaseModel, Field, TypeAdapter
 
 from clearbid.messaging.records import Stored
 
+# Reading the bids and publishing come on top of a round's time limit.
+_MARGIN_MS = 2000
+
 
 class _Entry(Stored):
     auction_id: str
@@ -60,11 +63,27 @@ class Closing(_Entry):
     partitions: int
     time_limit_seconds: float
 
+    @property
+    def overdue_at(self) -> int:
+        return self.closed_at + round(1000 * self.time_limit_seconds) + _MARGIN_MS
+
 
 class Settled(_Entry):
     """Clearing is done with the round. Written in the transaction that publishes the result."""
 
     type: Literal["settled"] = "settled"
+
+
+class Progress(Settled):
+    """The state in clearing's checkpoint: the last round settled, and more that serves only the metrics.
+
+    Clearing had read up to `position`, and had seen no round that closed after `last_closed_at`. `overdue_at` has an
+    instant for each of the most urgent closed rounds that it had not settled.
+    """
+
+    position: int = 0
+    last_closed_at: int = 0
+    overdue_at: tuple[int, ...] = ()
 
 
 Entry = Accepted | Seal | Closing | Settled

@@ -11,6 +11,7 @@ from typing import TypeVar
 from aiokafka import AIOKafkaClient, TopicPartition
 from aiokafka.client import CoordinationType
 from aiokafka.errors import KafkaConnectionError, KafkaError, LeaderNotAvailableError, for_code
+from aiokafka.protocol.commit import OffsetFetchRequest
 from aiokafka.protocol.offset import OffsetRequest
 
 from clearbid.messaging.closing import close_quietly
@@ -71,6 +72,12 @@ class Cluster:
     async def checkpoint(self, group: str, partition: TopicPartition) -> Checkpoint | None:
         return await self._patiently(partial(self._checkpoint, group, partition))
 
+    async def recent_checkpoints(
+        self, group: str, partitions: Iterable[TopicPartition]
+    ) -> dict[TopicPartition, Checkpoint]:
+        """These may be from before the last transaction: good for measuring, and never for resuming."""
+        return await self._patiently(partial(self._recent_checkpoints, group, list(partitions)))
+
     async def _patiently(self, ask: Callable[[], Awaitable[_Answer]]) -> _Answer:
         """Follow a leader or coordinator that has moved, for as long as some broker answers."""
         deadline = time.monotonic() + _FAILOVER_SECONDS
@@ -90,6 +97,23 @@ class Cluster:
         [(_, [(_, offset, _, state, code, _)], _)] = response.topics
         _raise_for(code, group)
         return None if offset < 0 else Checkpoint(offset, state or "")
+
+    async def _recent_checkpoints(
+        self, group: str, partitions: list[TopicPartition]
+    ) -> dict[TopicPartition, Checkpoint]:
+        by_topic = defaultdict(list)
+        for topic, number in partitions:
+            by_topic[topic].append(number)
+        coordinator = await self._client.coordinator_lookup(CoordinationType.GROUP, group)
+        response = await self._client.send(coordinator, OffsetFetchRequest(group, list(by_topic.items())))
+        _raise_for(response.error_code, group)
+        checkpoints = {}
+        for topic, answers in response.topics:
+            for number, offset, state, code in answers:
+                _raise_for(code, group)
+                if offset >= 0:
+                    checkpoints[TopicPartition(topic, number)] = Checkpoint(offset, state or "")
+        return checkpoints
 
     async def _offsets(
         self, partitions: list[TopicPartition], which: int, asker: int = _AS_REPLICA, isolation: int = _UNCOMMITTED

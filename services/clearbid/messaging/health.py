@@ -5,7 +5,7 @@ import time
 
 from faststream.asgi import AsgiResponse, get
 from faststream.asgi.types import ASGIApp, Scope
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, Counter, generate_latest
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, Counter, Gauge, generate_latest
 
 READY_SECONDS = 10
 # Longer than a rebalance or a change of leader takes.
@@ -24,6 +24,8 @@ class Health:
         self._interruptions = Counter(
             "clearbid_interruptions_total", "Errors after which work resumed from the last commit.", registry=registry
         )
+        ready = Gauge("clearbid_ready", "1 while /readyz answers 200, else 0.", registry=registry)
+        ready.set_function(lambda: self.ready)
 
     def progressed(self) -> None:
         self._progressed_at, self._started, self._last_error = time.monotonic(), True, ""

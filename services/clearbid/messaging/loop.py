@@ -8,11 +8,11 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError, ProducerFenced
 from faststream import AckPolicy
 from faststream.kafka import KafkaBroker
@@ -20,18 +20,18 @@ from faststream.kafka import KafkaBroker
 from clearbid.errors import ClearbidError
 from clearbid.messaging.closing import close_quietly
 from clearbid.messaging.cluster import Cluster, connect
+from clearbid.messaging.commits import Commits
 from clearbid.messaging.diagnosis import denial
 from clearbid.messaging.guards import require_broker_stamps, require_not_rewound, require_nothing_deleted
 from clearbid.messaging.health import Health
-from clearbid.messaging.records import Checkpoint, Incoming
+from clearbid.messaging.rebalances import Rebalances, Revoked
+from clearbid.messaging.records import Checkpoint, Incoming, Outgoing
 from clearbid.messaging.settings import Settings
 from clearbid.messaging.topics import Topics
 from clearbid.messaging.transactions import Writer, take_over_all
 from clearbid.messaging.watchdog import PULSE_SECONDS, Stuck, Watchdog
 
 _FETCH_RECORDS = 10_000
-_TAKE_OVER_SECONDS = 120
-_JOIN_SECONDS = 60
 # After this long without progress the connections themselves are suspect: the brokers may have new addresses.
 _RECONNECT_SECONDS = 45
 _FIRST_BACKOFF_SECONDS, _LONGEST_BACKOFF_SECONDS = 0.1, 2.0
@@ -65,6 +65,14 @@ class Assignment:
     consumer: AIOKafkaConsumer
     claims: dict[TopicPartition, Claim]
     group: str
+    commits: Commits
+    tenure: object
+
+    async def commit(
+        self, partition: TopicPartition, records: Sequence[Outgoing], checkpoint: Checkpoint, then: Callable[[], None]
+    ) -> None:
+        """`then` runs once the commit is known to have gone through, which after an error is at the next take-over."""
+        await self.commits.commit(self.claims[partition].writer, self.tenure, records, checkpoint, then)
 
     def throttle(self, partition: TopicPartition, *, paused: bool) -> None:
         if paused != (partition in self.consumer.paused()):
@@ -103,21 +111,6 @@ async def subscribe(broker: KafkaBroker, *topics: str, **options: Any) -> AsyncI
             await close_quietly(subscriber.stop, consumer._client.close)
 
 
-class _Rebalances(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self, working: asyncio.Lock) -> None:
-        self._working = working
-        self.count = 0
-        self.settled = asyncio.Event()
-
-    async def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
-        async with self._working:
-            self.count += 1
-            self.settled.clear()
-
-    async def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
-        self.settled.set()
-
-
 class Loop:
     def __init__(
         self,
@@ -127,6 +120,7 @@ class Loop:
         inputs: Sequence[str],
         open_shift: OpenShift,
         health: Health,
+        commits: Commits,
     ) -> None:
         self._settings = settings
         self._topics = Topics.of(settings)
@@ -136,6 +130,7 @@ class Loop:
         self._inputs = inputs
         self._open_shift = open_shift
         self._health = health
+        self._commits = commits
         self._backoff = _FIRST_BACKOFF_SECONDS
         self.working = asyncio.Lock()
 
@@ -161,7 +156,7 @@ class Loop:
         self._backoff = min(2 * self._backoff, _LONGEST_BACKOFF_SECONDS)
 
     async def _take_part(self) -> None:
-        rebalances = _Rebalances(self.working)
+        rebalances = Rebalances(self.working)
         membership = subscribe(
             self._broker,
             *self._inputs,
@@ -177,9 +172,11 @@ class Loop:
         async with connect(self._settings) as cluster, membership as consumer:
             connected_at = time.monotonic()
             while True:
-                await _until_settled(consumer, rebalances)
+                await rebalances.until_settled(consumer)
                 try:
                     await self._work_shift(cluster, consumer, rebalances)
+                except Revoked:
+                    continue
                 except ProducerFenced:
                     # Someone else believes that a partition is theirs. Joining anew has the group decide.
                     raise
@@ -190,13 +187,10 @@ class Loop:
                         raise
                     await self._back_off(error)
 
-    async def _work_shift(self, cluster: Cluster, consumer: AIOKafkaConsumer, rebalances: _Rebalances) -> None:
+    async def _work_shift(self, cluster: Cluster, consumer: AIOKafkaConsumer, rebalances: Rebalances) -> None:
         async with AsyncExitStack() as stack:
-            async with self.working, asyncio.timeout(_TAKE_OVER_SECONDS):
-                if not rebalances.settled.is_set():
-                    return
-                rebalance = rebalances.count
-                assignment = await self._claim(stack, cluster, consumer)
+            async with rebalances.taking_over() as tenure:
+                assignment = await self._claim(stack, cluster, consumer, tenure)
                 shift = await stack.enter_async_context(self._open_shift(assignment))
             log.info("partitions assigned", extra={"partitions": [f"{t}-{p}" for t, p in assignment.claims]})
             watchdog, began = Watchdog(cluster, consumer, assignment.claims), time.monotonic()
@@ -207,10 +201,10 @@ class Loop:
                 except KafkaError as error:
                     # A poll that outlasts a rebalance finds partitions that have no position yet. An outage is not
                     # reported here, so any other error calls for a new consumer.
-                    if rebalances.count == rebalance:
+                    if rebalances.tenure is tenure:
                         raise Stuck(denial(error) or repr(error)) from error
                 async with self.working:
-                    if rebalances.count != rebalance:
+                    if rebalances.tenure is not tenure:
                         return
                     for partition, records in batches.items():
                         if partition.topic in self._stamped:
@@ -222,7 +216,9 @@ class Loop:
                 if time.monotonic() - began > PULSE_SECONDS:
                     self._backoff = _FIRST_BACKOFF_SECONDS
 
-    async def _claim(self, stack: AsyncExitStack, cluster: Cluster, consumer: AIOKafkaConsumer) -> Assignment:
+    async def _claim(
+        self, stack: AsyncExitStack, cluster: Cluster, consumer: AIOKafkaConsumer, tenure: object
+    ) -> Assignment:
         await cluster.refresh()
         partitions, claims = sorted(consumer.assignment()), {}
         writers = await stack.enter_async_context(take_over_all(self._settings, self._group, partitions))
@@ -236,13 +232,7 @@ class Loop:
             consumer.seek(partition, start)
             consumer.resume(partition)
             claims[partition] = Claim(writer, checkpoint, start)
-        return Assignment(self._settings, self._topics, self._broker, cluster, consumer, claims, self._group)
-
-
-async def _until_settled(consumer: AIOKafkaConsumer, rebalances: _Rebalances) -> None:
-    async with asyncio.timeout(_JOIN_SECONDS):
-        while not rebalances.settled.is_set():
-            # aiokafka stops joining after an error, and reports it only to a poll.
-            consumer._coordinator.check_errors()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(rebalances.settled.wait(), PULSE_SECONDS)
+        self._commits.resolve(tenure, {partition: claim.checkpoint for partition, claim in claims.items()})
+        return Assignment(
+            self._settings, self._topics, self._broker, cluster, consumer, claims, self._group, self._commits, tenure
+        )

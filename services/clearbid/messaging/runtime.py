@@ -3,27 +3,31 @@
 import asyncio
 import logging
 import os
+import platform
 import signal
 import socket
 from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
+from importlib.metadata import version
 from typing import Any
 
 import uvicorn
 from aiokafka.errors import KafkaError
 from faststream.asgi import AsgiFastStream
 from faststream.kafka import KafkaBroker
-from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
+from prometheus_client import CollectorRegistry, Info, ProcessCollector, disable_created_metrics
 
 from clearbid.errors import ClearbidError
 from clearbid.messaging.batches import read_batches_defensively
 from clearbid.messaging.closing import close_quietly
+from clearbid.messaging.commits import Commits
 from clearbid.messaging.health import Health, routes
 from clearbid.messaging.logs import log_as_json
 from clearbid.messaging.loop import Loop, OpenShift
 from clearbid.messaging.settings import Settings, broker_options
-from clearbid.messaging.topics import ensure_topics
+from clearbid.messaging.survey import Survey
+from clearbid.messaging.topics import ensure_topics, group_of
 
 _FINISH_SECONDS = 5
 # Also how soon the consumer group notices an added partition.
@@ -38,6 +42,7 @@ class Service:
     default_port: int
     inputs: Sequence[str]
     registry: CollectorRegistry
+    survey: Survey
     open_shift: OpenShift
     resources: AbstractAsyncContextManager[object]
 
@@ -49,9 +54,11 @@ async def serve(service: Service, settings: Settings) -> None:
     read_batches_defensively()
     disable_created_metrics()  # type: ignore[no-untyped-call]
     ProcessCollector(registry=service.registry)
-    health = Health(service.registry)
+    build = Info("clearbid_build", "The versions of clearbid and Python.", registry=service.registry)
+    build.info({"version": version("clearbid"), "python_version": platform.python_version()})
+    health, commits = Health(service.registry), Commits(service.registry)
     broker = KafkaBroker(**broker_options(settings), metadata_max_age_ms=_METADATA_AGE_MS, logger=None)
-    loop = Loop(settings, broker, f"{settings.topic_prefix}.{service.name}", service.inputs, service.open_shift, health)
+    loop = Loop(settings, broker, group_of(settings, service.name), service.inputs, service.open_shift, health, commits)
     app = AsgiFastStream(broker, asgi_routes=routes(health, service.registry), logger=None)
 
     async def work() -> None:
@@ -59,7 +66,7 @@ async def serve(service: Service, settings: Settings) -> None:
             settings.http_host, service.default_port if settings.http_port is None else settings.http_port
         ) as listener:
             await ensure_topics(settings)
-            async with _running(app, listener), service.resources:
+            async with _running(app, listener), service.survey.running(), service.resources:
                 announcement = asyncio.create_task(_announce(service.name, listener, health))
                 try:
                     await loop.run()

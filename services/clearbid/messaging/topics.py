@@ -50,6 +50,10 @@ class Topics:
         )
 
 
+def group_of(settings: Settings, service: str) -> str:
+    return f"{settings.topic_prefix}.{service}"
+
+
 def single_partition_needed(topic: str) -> ClearbidError:
     return ClearbidError(
         f"topic {topic} has several partitions, but its records need one order; "

@@ -27,11 +27,13 @@ class Writer:
     def __init__(self, producer: AIOKafkaProducer, group: str, source: TopicPartition) -> None:
         self._producer = producer
         self._group = group
-        self._source = source
+        self.source = source
+        self.has_asked_to_commit = False
 
     async def commit(self, records: Sequence[Outgoing], checkpoint: Checkpoint) -> None:
         """After an error the outcome is unknown: drop this writer, and the next one's checkpoint will tell."""
-        offsets = {self._source: OffsetAndMetadata(*checkpoint)}
+        offsets = {self.source: OffsetAndMetadata(*checkpoint)}
+        self.has_asked_to_commit = False
         async with asyncio.timeout(COMMIT_SECONDS):
             routed = await self._route(records)
             await self._producer.begin_transaction()
@@ -40,6 +42,7 @@ class Writer:
                 *(self._send(target, queue) for target, queue in routed.items()),
                 self._producer.send_offsets_to_transaction(offsets, self._group),
             )
+            self.has_asked_to_commit = True
             await self._producer.commit_transaction()
 
     async def _route(self, records: Sequence[Outgoing]) -> dict[tuple[str, int], list[Outgoing]]:
@@ -82,12 +85,6 @@ async def take_over_all(
         for start in starts:
             start.cancel()
         await asyncio.gather(*(close_quietly(producer.stop, producer.client.close) for producer in producers.values()))
-
-
-@asynccontextmanager
-async def take_over(settings: Settings, group: str, source: TopicPartition) -> AsyncIterator[Writer]:
-    async with take_over_all(settings, group, [source]) as writers:
-        yield writers[source]
 
 
 @lru_cache(maxsize=4096)

@@ -1,0 +1,45 @@
+import asyncio
+from contextlib import asynccontextmanager
+from types import SimpleNamespace
+
+from faststream.kafka import KafkaBroker
+from prometheus_client import CollectorRegistry
+
+from clearbid.messaging.commits import Commits
+from clearbid.messaging.health import Health
+from clearbid.messaging.loop import Loop
+from clearbid.messaging.settings import broker_options
+from clearbid.messaging.topics import ensure_topics, group_of
+from tests.streaming.harness import fresh_settings, until
+
+
+async def test_a_rebalance_cuts_a_long_take_over_short_and_nobody_is_evicted(bootstrap_servers):
+    settings = fresh_settings(bootstrap_servers, partitions=2)
+    topics, rebuilt, shares = await ensure_topics(settings), asyncio.Event(), []
+    registries = [CollectorRegistry(), CollectorRegistry()]
+
+    @asynccontextmanager
+    async def open_shift(assignment):
+        shares.append(len(assignment.claims))
+        await rebuilt.wait()
+        yield SimpleNamespace(patience=lambda: 0.05, step=lambda fetched: asyncio.sleep(0))
+
+    async def instance(registry):
+        async with KafkaBroker(**broker_options(settings), logger=None) as broker:
+            group = group_of(settings, "test")
+            await Loop(settings, broker, group, [topics.book], open_shift, Health(registry), Commits(registry)).run()
+
+    instances = []
+    try:
+        for registry in registries:
+            instances.append(asyncio.create_task(instance(registry)))
+            await until(lambda: len(shares) >= len(instances))
+        # Had the first been evicted, the second would have been given both partitions.
+        assert shares[:2] == [2, 1]
+        rebuilt.set()
+        await until(lambda: all(registry.get_sample_value("clearbid_ready") for registry in registries))
+        assert [registry.get_sample_value("clearbid_interruptions_total") for registry in registries] == [0, 0]
+    finally:
+        for task in instances:
+            task.cancel()
+        await asyncio.wait(instances)
