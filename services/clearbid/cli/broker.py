@@ -15,7 +15,7 @@ from clearbid.local.broker import LocalBroker
 
 def add_broker(parser: Parser) -> Runner:
     parser.add_setting("--port", port, "PORT", "Kafka's port on 127.0.0.1; 0 takes any free one.", default=9092)
-    parser.add_setting("--data-dir", Path, "FOLDER", "Where data and logs are kept.", user_data_path("clearbid"))
+    parser.add_setting("--data-dir", _folder, "FOLDER", "Where data and logs are kept.", user_data_path("clearbid"))
     return _broker
 
 
@@ -26,10 +26,17 @@ def keep_checking(*checks: Callable[[], None]) -> NoReturn:
         time.sleep(0.25)
 
 
+def _folder(text: str) -> Path:
+    try:
+        return Path(text).expanduser()
+    except RuntimeError:
+        raise ValueError("names a home folder that does not exist") from None
+
+
 def _broker(options: Namespace) -> int:
     with (
         Progress() as progress,
-        LocalBroker(options.data_dir.expanduser(), options.port, report=progress.report) as broker,
+        LocalBroker(options.data_dir, options.port, report=progress.report) as broker,
     ):
         progress.pause()
         print(f"ready: Kafka at {broker.bootstrap_servers}, data and logs in {broker.folder}")

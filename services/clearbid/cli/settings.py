@@ -1,8 +1,10 @@
 """The services' Settings as command-line options."""
 
 import os
+import re
 from argparse import Namespace
 from collections.abc import Iterable
+from ipaddress import IPv6Address
 
 from pydantic import ValidationError
 
@@ -33,19 +35,40 @@ def given_settings(options: Namespace) -> dict[str, str]:
 
 def load_settings(options: Namespace) -> Settings:
     given = given_settings(options)
+
+    def origin(name: str) -> str:
+        return _flag(name) if name in given else variable_of(name)
+
     try:
-        return Settings(**given)  # type: ignore[arg-type]
+        settings = Settings(**given)  # type: ignore[arg-type]
     except ValidationError as error:
         problem = error.errors()[0]
         name = "".join(map(str, problem["loc"][:1]))
-        origin = _flag(name) if name in given else variable_of(name)
-        raise InvalidInput(f"{origin}: {problem['msg']}" if name else problem["msg"]) from None
+        raise InvalidInput(f"{origin(name)}: {problem['msg']}" if name else problem["msg"]) from None
+    servers = [server.strip() for server in settings.bootstrap_servers.split(",") if server.strip()]
+    if not servers or not all(map(_is_address, servers)):
+        raise InvalidInput(f"{origin('bootstrap_servers')}: write each address as host:port, with commas between them")
+    if not _is_host(settings.http_host):
+        raise InvalidInput(f"{origin('http_host')}: must be a host name or an IP address, with no port")
+    return settings
 
 
 def forget_security() -> None:
     """The local broker has none, whatever the environment says about another cluster."""
     for name in Security.__annotations__:
         os.environ.pop(variable_of(name), None)
+
+
+def _is_address(text: str) -> bool:
+    host, _, port = text.rpartition(":")
+    return _is_host(text.strip("[]")) or (_is_host(host.strip("[]")) and port.isdecimal() and 0 < int(port) < 65536)
+
+
+def _is_host(text: str) -> bool:
+    try:
+        return bool(IPv6Address(text) if ":" in text else re.fullmatch(rb"[\w.-]+", text.encode("idna")))
+    except ValueError:
+        return False
 
 
 def _flag(name: str) -> str:

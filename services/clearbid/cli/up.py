@@ -57,7 +57,7 @@ def _up(options: Namespace) -> int:
     variables = {variable_of(name): value for name, value in given_settings(options).items()}
     variables["CLEARBID_BOOTSTRAP_SERVERS"] = f"{LOOPBACK}:{ports['--port']}"
     with Progress() as progress:
-        broker = LocalBroker(options.data_dir.expanduser(), ports["--port"], report=progress.report)
+        broker = LocalBroker(options.data_dir, ports["--port"], report=progress.report)
         with (
             LocalMarketplace(broker, http_ports, variables, progress.report) as marketplace,
             Onlookers(broker.folder, _warn) as onlookers,

@@ -107,9 +107,9 @@ class LocalBroker:
         """Returns once the broker serves."""
         require_free(self.port, "--port")
         java = [str(find_java()), *self._jvm_options, "-cp", class_path(self._report)]
-        self._report("Starting Kafka")
         with ExitStack() as held:
             held.callback(self._lock_folder().release)
+            self._report("Starting Kafka")
             properties = self._all_properties()
             configuration = _write(properties, self.folder / "server.properties")
             if not (self.folder / "kafka" / "meta.properties").exists():
