@@ -188,7 +188,7 @@ class LocalBroker:
             "broker.session.timeout.ms": "100",
         }
         tool = ["-XX:TieredStopAtLevel=1", "-Dorg.slf4j.simpleLogger.log.org.apache.kafka.controller=info"]
-        command = [*java, *tool, "kafka.Kafka", _write(alone, self.folder / "recovery.properties")]
+        command: list[str | Path] = [*java, *tool, "kafka.Kafka", _write(alone, self.folder / "recovery.properties")]
         controller, deadline = ChildProcess(command, self.folder / "recovery.log"), time.monotonic() + _START_SECONDS
         try:
             while controller.is_running() and time.monotonic() < deadline:
