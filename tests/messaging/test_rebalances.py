@@ -2,9 +2,11 @@ import asyncio
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
+import pytest
 from faststream.kafka import KafkaBroker
 from prometheus_client import CollectorRegistry
 
+from clearbid.errors import ClearbidError
 from clearbid.messaging.commits import Commits
 from clearbid.messaging.health import Health
 from clearbid.messaging.loop import Loop
@@ -13,9 +15,21 @@ from clearbid.messaging.topics import ensure_topics, group_of
 from tests.streaming.harness import fresh_settings, until
 
 
+async def instance(settings, open_shift, registry):
+    topics, group = await ensure_topics(settings), group_of(settings, "test")
+    async with KafkaBroker(**broker_options(settings), logger=None) as broker:
+        await Loop(settings, broker, group, [topics.book], open_shift, Health(registry), Commits(registry)).run()
+
+
+async def test_a_session_timeout_that_kafka_refuses_is_not_tried_for_ever(bootstrap_servers):
+    settings = fresh_settings(bootstrap_servers, partitions=1, session_timeout_ms=86_400_000)
+    with pytest.raises(ClearbidError, match="set --session-timeout-ms between"):
+        await instance(settings, None, CollectorRegistry())
+
+
 async def test_a_rebalance_cuts_a_long_take_over_short_and_nobody_is_evicted(bootstrap_servers):
     settings = fresh_settings(bootstrap_servers, partitions=2)
-    topics, rebuilt, shares = await ensure_topics(settings), asyncio.Event(), []
+    rebuilt, shares = asyncio.Event(), []
     registries = [CollectorRegistry(), CollectorRegistry()]
 
     @asynccontextmanager
@@ -24,15 +38,10 @@ async def test_a_rebalance_cuts_a_long_take_over_short_and_nobody_is_evicted(boo
         await rebuilt.wait()
         yield SimpleNamespace(patience=lambda: 0.05, step=lambda fetched: asyncio.sleep(0))
 
-    async def instance(registry):
-        async with KafkaBroker(**broker_options(settings), logger=None) as broker:
-            group = group_of(settings, "test")
-            await Loop(settings, broker, group, [topics.book], open_shift, Health(registry), Commits(registry)).run()
-
     instances = []
     try:
         for registry in registries:
-            instances.append(asyncio.create_task(instance(registry)))
+            instances.append(asyncio.create_task(instance(settings, open_shift, registry)))
             await until(lambda: len(shares) >= len(instances))
         # Had the first been evicted, the second would have been given both partitions.
         assert shares[:2] == [2, 1]

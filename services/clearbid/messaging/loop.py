@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.errors import KafkaError, ProducerFenced
+from aiokafka.errors import InvalidSessionTimeoutError, KafkaError, ProducerFenced
 from faststream import AckPolicy
 from faststream.kafka import KafkaBroker
 
@@ -141,6 +141,11 @@ class Loop:
                 await self._take_part()
             except ClearbidError:
                 raise
+            except InvalidSessionTimeoutError as error:
+                raise ClearbidError(
+                    f"Kafka refuses a session timeout of {self._settings.session_timeout_ms} ms; set "
+                    "--session-timeout-ms between its group.min.session.timeout.ms and group.max.session.timeout.ms"
+                ) from error
             except (Exception, asyncio.CancelledError) as error:
                 await self._back_off(error)
 

@@ -55,7 +55,10 @@ class Settings(BaseSettings):
         description="How far intake stays behind the broker's clock. Keep it above the skew between brokers' clocks.",
     )
     session_timeout_ms: int = Field(
-        10_000, ge=1000, description="How long a silent instance keeps its partitions before others take them over."
+        10_000,
+        ge=1000,
+        le=86_400_000,
+        description="How long a silent instance keeps its partitions before others take them over.",
     )
     lost_records: Literal["stop", "skip"] = Field(
         "stop", description="What intake does if Kafka deleted bids or commands before it read them: stop, or skip."
