@@ -16,12 +16,13 @@ from clearbid.local.jars import Report, class_path
 from clearbid.local.java import find_java
 from clearbid.local.ports import LOOPBACK, free_ports, is_listening, require_free
 from clearbid.local.process import ChildProcess
+from clearbid.local.properties import write_properties
+from clearbid.local.recovery import note_crash
 
 # Raise this when a release can no longer read what an earlier one stored.
 DATA_VERSION = "v2"
 
 _START_SECONDS = 180
-_FENCING_SECONDS = 2
 
 _JVM_OPTIONS = (
     "-Xmx1g",
@@ -111,11 +112,11 @@ class LocalBroker:
             held.callback(self._lock_folder().release)
             self._report("Starting Kafka")
             properties = self._all_properties()
-            configuration = _write(properties, self.folder / "server.properties")
+            configuration = write_properties(properties, self.folder / "server.properties")
             if not (self.folder / "kafka" / "meta.properties").exists():
                 self._format(java, configuration)
             elif not (self.folder / "kafka" / ".kafka_cleanshutdown").exists():
-                self._fence_crashed_self(java, properties)
+                note_crash(java, properties, self.folder, time.monotonic() + _START_SECONDS)
             self._process = ChildProcess([*java, "kafka.Kafka", configuration], self.folder / "kafka.log")
             held.callback(self._process.kill)
             self._wait_until_serving()
@@ -173,35 +174,6 @@ class LocalBroker:
         if formatter.wait() != os.EX_OK:
             raise _failure("Kafka could not prepare its storage", formatter)
 
-    def _fence_crashed_self(self, java: list[str], properties: dict[str, str]) -> None:
-        """Runs the controller alone until it has noted the crash.
-
-        A lone node that still finds itself listed as leader loads the consumer groups twice at once, and then serves
-        them half loaded. In a cluster, another node has taken them over.
-        """
-        if "," in properties["controller.quorum.voters"]:
-            return
-        alone = {name: value for name, value in properties.items() if name != "advertised.listeners"} | {
-            "process.roles": "controller",
-            "listeners": properties["listeners"].rpartition(",")[2],
-            "broker.heartbeat.interval.ms": "50",
-            "broker.session.timeout.ms": "100",
-        }
-        tool = ["-XX:TieredStopAtLevel=1", "-Dorg.slf4j.simpleLogger.log.org.apache.kafka.controller=info"]
-        command: list[str | Path] = [*java, *tool, "kafka.Kafka", _write(alone, self.folder / "recovery.properties")]
-        controller, deadline = ChildProcess(command, self.folder / "recovery.log"), time.monotonic() + _START_SECONDS
-        try:
-            while controller.is_running() and time.monotonic() < deadline:
-                said = "".join(controller.output())
-                if "Fencing broker" in said:
-                    break
-                # A node that crashed as it started is still fenced, and nothing more will be said.
-                if "Performing controller activation" in said:
-                    deadline = min(deadline, time.monotonic() + _FENCING_SECONDS)
-                time.sleep(0.05)
-        finally:
-            controller.stop()
-
     def _wait_until_serving(self) -> None:
         # Kafka opens its port last, once it has registered with the controller and loaded its logs.
         deadline = time.monotonic() + _START_SECONDS
@@ -214,21 +186,6 @@ class LocalBroker:
 
 def new_cluster_id() -> str:
     return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-
-
-def _write(properties: Mapping[str, str], path: Path) -> Path:
-    path.write_text("".join(f"{name}={_escaped(value)}\n" for name, value in properties.items()), encoding="ascii")
-    return path
-
-
-def _escaped(value: str) -> str:
-    """Java reads a properties file as Latin-1, with escapes of UTF-16 code units."""
-    return "".join(
-        character
-        if " " <= character <= "~" and character != "\\"
-        else "\\u" + character.encode("utf-16-be").hex(" ", 2).replace(" ", "\\u")
-        for character in value
-    )
 
 
 def _failure(what: str, process: ChildProcess) -> LaunchFailed:
