@@ -6,7 +6,6 @@ It fetches the dependencies and Kafka, and compiles the solver twice. As root, i
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -89,7 +88,7 @@ def test_demo_and_up(clearbid, place):
                 assert wait_until(lambda: fetch(ports["PROMETHEUS_"], "/api/v1/targets").count('"health":"up"') == 2)
             started = psutil.Process(up.pid).children(recursive=True)
         finally:
-            up.send_signal(signal.SIGINT)
+            up.terminate()
         assert up.wait(60) == 0
     assert psutil.wait_procs(started, timeout=5)[1] == []
 
