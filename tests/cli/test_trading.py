@@ -49,7 +49,7 @@ def test_updates_are_sent_ahead_and_an_audit_uses_its_rounds_terms(running_marke
     async def second_round():
         servers, prefix = running_market.values()
         async with Client(servers, topic_prefix=prefix) as client:
-            assert (await client.update({"auction_id": "hourly", "max_winners": 1})).round == 2
+            assert (await client.update_auction({"auction_id": "hourly", "max_winners": 1})).round == 2
             await client.close_round("hourly")
             await client.bid_many(bid | {"auction_id": "hourly"} for bid in (BID, rival))
             await client.close_round("hourly")

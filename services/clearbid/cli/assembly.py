@@ -1,6 +1,6 @@
 """The round that `clearbid clear` is given: a round file, or a price list and its demand, under the rule options."""
 
-from argparse import Namespace
+from argparse import ArgumentTypeError, Namespace
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any, get_args
@@ -8,6 +8,7 @@ from typing import Any, get_args
 from clearbid.cli.files import STANDARD_INPUT, blaming, object_in, read_bytes, warning_of
 from clearbid.cli.options import Parser, amount, assignment, whole_number
 from clearbid.cli.spreadsheets import add_spreadsheet_options, choices_of, refuse_spreadsheet_options
+from clearbid.market.limits import MAX_QUANTITY
 from clearbid.market.problems import InvalidInput, quoted
 from clearbid.market.rounds import Direction, Pricing, Round
 from clearbid.sheets.choices import Warn, some
@@ -28,8 +29,8 @@ def add_round_arguments(parser: Parser) -> None:
     add = parser.add_argument_group("rules", "Each wins over the same field in a file.").add_argument
     add("--direction", choices=get_args(Direction), help="reverse buys, as by default; forward sells.")
     add("--exact", action="store_true", default=None, help="Trade exactly each quantity.")
-    add("--max-winners", type=whole_number, metavar="N", help="At most this many bidders trade.")
-    add("--min-winners", type=whole_number, metavar="N", help="At least this many bidders trade.")
+    add("--max-winners", type=_winners, metavar="N", help="At most this many bidders trade.")
+    add("--min-winners", type=_winners, metavar="N", help="At least this many bidders trade.")
     for flag, help in (
         ("--max-spend", "The most for one bidder"),
         ("--min-spend", "The least for one bidder, if it wins"),
@@ -116,6 +117,13 @@ def _mention_absent_bidders(round_: Round, warn: Warn) -> None:
     names = [quoted(name) + (f" (is it {quoted(meant[name])}?)" if name in meant else "") for name in absent]
     if names:
         warn(f"spend limits have no effect on those who made no bid: {some(names)}")
+
+
+def _winners(text: str) -> int:
+    try:
+        return whole_number(0, MAX_QUANTITY)(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} must be a whole number") from None
 
 
 def _spend(text: str) -> tuple[str, Decimal]:

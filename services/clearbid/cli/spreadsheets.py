@@ -1,7 +1,7 @@
 """The options with which a spreadsheet's owner settles what the file leaves open."""
 
 from argparse import ArgumentTypeError, Namespace
-from dataclasses import fields
+from dataclasses import fields, replace
 from decimal import Decimal
 from typing import get_args
 
@@ -48,8 +48,8 @@ def choices_of(options: Namespace) -> Choices:
     rates = {currency_named(name): rate for name, rate in options.rate}
     if len(rates) < len(options.rate) or rates.get(currency or "", 1) != 1:
         raise InvalidInput("--rate: give one for each currency, and none for that of --currency")
-    given = {field.name: getattr(options, field.name) for field in fields(Choices)}
-    return Choices(**given | {"currency": currency, "rate": rates, "bidder": tidy(options.bidder or "") or None})
+    given = Choices(**{field.name: getattr(options, field.name) for field in fields(Choices)})
+    return replace(given, currency=currency, rate=rates, bidder=tidy(options.bidder or "") or None)
 
 
 def refuse_spreadsheet_options(options: Namespace, *further: str) -> None:

@@ -85,13 +85,13 @@ class Client:
     async def open_auction(self, auction: OpenAuction | Mapping[str, Any]) -> Receipt:
         return await self._command(_as_command(auction, "open_auction"))
 
-    async def update(self, update: UpdateLike) -> Receipt:
+    async def update_auction(self, update: UpdateLike) -> Receipt:
         """Changes the terms of later rounds. The receipt's `round` is the first of them."""
         (receipt,) = await self.update_many([update])
         return receipt
 
     async def update_many(self, updates: Iterable[UpdateLike]) -> list[Receipt]:
-        """As `update`, in batches. They are judged one by one, in this order, which is also that of the receipts."""
+        """As `update_auction`, in batches. They are judged one by one, in this order, which is also that of the receipts."""
         commands = (_as_command(update, "update_auction") for update in updates)
         return await self._publish(self._topics.commands, [_record(each, each.auction_id) for each in commands])
 
