@@ -35,6 +35,14 @@ def test_throughput_is_of_the_last_ten_whole_seconds():
     assert "<strong>0.0</strong>" in render(board, 13_000, None)
 
 
+def test_reserves_and_payments_show_where_they_differ_from_the_prices():
+    paid = award("a", "acme", 900).model_copy(update={"payment": Decimal(950)})
+    page = render(board_of([paid, cleared("a", bidders=1, total=900, objective=987, total_payment=950)]), 0, None)
+    assert all(words in page for words in ("With reserves</dt><dd>987", "Payments</dt><dd>950", "payment 950"))
+    as_bid = cleared("a", bidders=1, total=900, objective=900, total_payment=900)
+    assert "ayment" not in render(board_of([award("a", "acme", 900), as_bid]), 0, None)
+
+
 def test_a_large_market_makes_a_small_page():
     items = [f"item-{number}" for number in range(50)]
     board = board_of(opened(f"auction-{number}", closes_at=10**6 - number, items=items) for number in range(1000))

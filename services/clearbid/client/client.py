@@ -91,7 +91,7 @@ class Client:
         return receipt
 
     async def update_many(self, updates: Iterable[UpdateLike]) -> list[Receipt]:
-        """As `update_auction`, in batches. They are judged one by one, in this order, which is also that of the receipts."""
+        """As `update_auction`, in batches. They are judged one by one in this order, which the receipts keep."""
         commands = (_as_command(update, "update_auction") for update in updates)
         return await self._publish(self._topics.commands, [_record(each, each.auction_id) for each in commands])
 
