@@ -14,7 +14,7 @@ demo: .venv/.installed java ## Run an auction through a local Kafka and both ser
 	@$(BIN)/clearbid demo
 
 test: .venv/.installed-dev install ## Run every test, those on a real Kafka included
-	$(BIN)/python -m pytest -rsfE --numprocesses=3 --dist=loadfile $(ARGS)
+	$(BIN)/python -m pytest -rsfE --numprocesses=3 --dist=loadfile --no-loadscope-reorder $(ARGS)
 
 check-install: .venv/.installed-dev ## Install from a wheel, a git URL and the Dockerfile, and run each read-only
 	$(BIN)/python -m pytest tests/deploy/installations.py $(ARGS)

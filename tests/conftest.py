@@ -16,6 +16,14 @@ from tests.brokers import kafka_for_tests
 from tests.commands import serving
 
 
+# These mostly wait for brokers and timeouts. Started first, they overlap with the rest instead of ending the run alone.
+_SLOW_FOLDERS = ("soak", "streaming", "local", "security")
+
+
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    items.sort(key=lambda item: item.path.parent.name not in _SLOW_FOLDERS)
+
+
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes(config: pytest.Config) -> None:
     """Workers inherit this process's environment, and so share one Kafka."""

@@ -11,7 +11,7 @@ import clearbid
 from benchmarks.families import generate
 from clearbid.market.problems import explain
 from clearbid.market.settlement import NotAllowed, settle
-from clearbid.solver import box_search, boxes, clearing, conflict, enumeration, limit_search, relaxation
+from clearbid.solver import allowance, box_search, boxes, clearing, conflict, enumeration, limit_search, relaxation
 from clearbid.solver.progress import check_time
 from tests.solver.judge import assert_optimal, assert_truthful, clear, exact, full_search
 from tests.solver.random_rounds import RULES, ruled_round, seeded
@@ -171,6 +171,30 @@ def test_a_spend_limit_holds_at_quantities_beyond_the_library():
     bids = [seller("a", beam=3, bolt=7), seller("b", beam=6, bolt=8)]
     data = {"items": items, "bidders": {"a": {"max_spend": 10**12 - 7 * 10**10}}, "bids": bids}
     assert_optimal(data, clear(data), 10**12 + 10**10)
+
+
+@pytest.mark.usefixtures("floating_point_only")
+def test_a_limit_that_no_trade_can_meet_exactly_is_still_proven():
+    """Every split of the first bidder's spend saves the same tenth, so only the step of its prices ends the search."""
+    items = {name: {"quantity": 200_000} for name in "xyz"}
+    bids = [seller("a", x="4.5", y=9, z="22.5"), seller("b", x=5, y=10, z=25)]
+    data = {"items": items, "bidders": {"a": {"max_spend": 4_000_003}}, "bids": bids}
+    assert_optimal(data, clear(data), 8_000_000 - exact("0.5") * (4_000_003 * 2 // 9))
+
+
+def test_many_rules_on_many_segments_keep_to_a_spend_limit(monkeypatch):
+    monkeypatch.setattr(allowance, "_MOST_MATCHES", 0)
+    for seed in range(25):
+        data = ruled_round(random.Random(f"matches/{seed}"), rules=["max_spend", "min_spend"])
+        assert_optimal(data, clear(data), full_search(data))
+
+
+def test_the_largest_winners_stand_in_when_counting_finds_nothing_in_time(monkeypatch):
+    monkeypatch.setattr(relaxation, "with_seats", lambda *_: check_time(0))
+    monkeypatch.setattr(enumeration, "refusal", lambda round_: "switched off")
+    bids = [seller("a", x=1, y=1, z=5), seller("b", x=2, y=2, z=1)]
+    result = clear({"items": {name: {"quantity": 1} for name in "xyz"}, "max_winners": 1, "bids": bids})
+    assert (result["status"], list(traded(result))) == ("feasible", ["a"])
 
 
 def test_identical_bids_keep_their_own_limits():

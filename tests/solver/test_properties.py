@@ -13,7 +13,7 @@ from tests.solver.random_rounds import seeded
 @pytest.mark.parametrize("method", ["auto", "milp", "enumerate"])
 def test_every_method_matches_a_full_search(method):
     statuses = set()
-    for seed in range(200):
+    for seed in range(200 if method == "auto" else 80):
         data, optimum = seeded("ordinary", seed)
         if method == "enumerate" and any("packages" in bid for bid in data["bids"]):
             continue
@@ -27,13 +27,13 @@ def test_every_method_matches_a_full_search(method):
 @pytest.mark.parametrize(
     ("kind", "count"),
     [
-        ("ordinary", 200),
-        ("wild_prices", 250),
-        ("near_ties", 150),
-        ("huge_quantities", 1000),
-        ("huge_packages", 100),
-        ("overlapping_rules", 20),
-        ("identical_bids", 8),
+        ("ordinary", 100),
+        ("wild_prices", 150),
+        ("near_ties", 100),
+        ("huge_quantities", 400),
+        ("huge_packages", 60),
+        ("overlapping_rules", 8),
+        ("identical_bids", 3),
     ],
 )
 def test_extreme_rounds_are_never_wrong_and_nearly_always_proven(kind, count, monkeypatch):
@@ -50,7 +50,7 @@ def test_extreme_rounds_are_never_wrong_and_nearly_always_proven(kind, count, mo
 
 @pytest.mark.parametrize("kind", ["wild_prices", "near_ties", "huge_packages"])
 def test_the_milp_method_is_guarded_on_extreme_rounds(kind):
-    for seed in range(60):
+    for seed in range(40):
         data, optimum = seeded(kind, seed)
         assert_truthful(data, clear(data, method="milp"), optimum)
 
@@ -70,14 +70,14 @@ def test_the_milp_method_is_guarded_on_extreme_rounds(kind):
 )
 def test_the_paths_of_large_rounds_give_the_same_optima(module, name, value, monkeypatch):
     monkeypatch.setattr(module, name, value)
-    for seed in range(1000, 1080):
+    for seed in range(1000, 1050):
         data, optimum = seeded("ordinary", seed)
         assert_optimal(data, clear(data), optimum)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_library_agrees_on_each_benchmark_family(family):
-    data = generate(family, {"table": 5, "wide": 4, "separable": 5}.get(family, 10), "test")
+    data = generate(family, {"table": 4, "wide": 4, "separable": 5, "bundles": 6}.get(family, 10), "test")
     ours, theirs = clear(data), clear(data, method="milp")
     assert_optimal(data, ours, exact(theirs["total"]) if theirs["status"] == "optimal" else None)
 

@@ -117,7 +117,7 @@ def test_no_time_at_all_is_unknown():
     ],
 )
 def test_a_faulty_solver_awards_nothing(trades, bound, complaint, monkeypatch):
-    monkeypatch.setattr(relaxation, "propose", lambda *_: Proposal(trades, Decimal(bound)))
+    monkeypatch.setattr(relaxation.Relaxation, "search", lambda *_: Proposal(trades, Decimal(bound)))
     result = clear(buying(5, offer("a", 1, 10)))
     assert (result["status"], winners(result)) == ("failed", [])
     assert complaint in result["reason"]

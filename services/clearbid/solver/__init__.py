@@ -35,7 +35,7 @@ def clear(round: Round, time_limit: float | None = None, method: Method = "auto"
     _load(
         rules=counts_winners or any(bid.correlation or bid.exclusive for bid in round.bids),
         packages=packages,
-        limits=bool(round.bidders) or (packages and any(item.max_share for item in round.items.values())),
+        limits=bool(round.bidders) or (packages and any(item.max_share is not None for item in round.items.values())),
     )
     from clearbid.solver.pipeline import clear_round
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from clearbid.market.bids import Bid
 from clearbid.market.limits import MAX_DECIMALS
 from clearbid.market.rounds import Round, SpendLimits
-from clearbid.market.values import EXACT, ONE
+from clearbid.market.values import ONE
+from clearbid.solver.money_grid import ticks
 
 Span = tuple[int, int]
 """The least and the greatest quantity. It is empty where the first is larger."""
@@ -21,6 +22,8 @@ NOTHING, EMPTY = (0, 0), (2, 1)
 
 _UNLIMITED = SpendLimits()
 _TICKS: int = 10**MAX_DECIMALS
+# Past this many segments times rules, a curve's segments share one range of factors, and the search tells them apart.
+_MOST_MATCHES = 20_000
 
 
 class _Piece(NamedTuple):
@@ -44,7 +47,7 @@ class Allowance:
         self._pieces = {
             name: [
                 _Piece(0, 0, 0, 0),
-                *(_Piece(s.start, s.end or 0, _ticks(s.unit_price), _ticks(s.fixed_price)) for s in curve),
+                *(_Piece(s.start, s.end or 0, ticks(s.unit_price), ticks(s.fixed_price)) for s in curve),
             ]
             for name, curve in bid.curves.items()
         }
@@ -68,7 +71,7 @@ class Allowance:
     def allowed(self, spans: Spans, names: Iterable[str]) -> Iterator[list[Span]]:
         """For each named curve, the part of each piece that a winning trade within the spans could use.
 
-        That is exact where the other curves' spans are single quantities, and otherwise errs on the wide side.
+        It errs on the wide side, and is exact where this curve is held to one piece and each other to one quantity.
         """
         live = {
             name: {n: part for n, piece in enumerate(pieces) if _is_filled(part := piece.within(spans[name]))}
@@ -81,8 +84,9 @@ class Allowance:
         for name in names:
             others_least, others_most = least - reach[name][0], most - reach[name][1]
             parts, room = [EMPTY] * len(self._pieces[name]), self._room(name, spans)
+            decides = undecided == {name} and len(live[name]) * len(self._bid.correlation) <= _MOST_MATCHES
             for number, part in live[name].items() if usual else ():
-                subtotals = self._subtotals(live | {name: {number: part}}) if undecided == {name} else usual
+                subtotals = self._subtotals(live | {name: {number: part}}) if decides else usual
                 if subtotals:
                     own = subtotals[0] - others_most, subtotals[1] - others_least
                     parts[number] = _priced_between(self._pieces[name][number], (part[0], min(part[1], room)), *own)
@@ -120,8 +124,8 @@ class Allowance:
                 low, high = (least, most) if factor > 0 else (most, least)
                 ranges.append(
                     (
-                        -math.inf if low is None else math.ceil(_ticks(low) / Fraction(factor)),
-                        math.inf if high is None else math.floor(_ticks(high) / Fraction(factor)),
+                        -math.inf if low is None else math.ceil(_TICKS * Fraction(low) / Fraction(factor)),
+                        math.inf if high is None else math.floor(_TICKS * Fraction(high) / Fraction(factor)),
                     )
                 )
             elif (least or 0) <= 0 <= (most or 0):
@@ -138,10 +142,6 @@ class Allowance:
                 if all(live[name].keys() <= set(numbers) for name, numbers in rule.when.items()):
                     return
         yield ONE
-
-
-def _ticks(amount: Decimal) -> int:
-    return int(amount.scaleb(MAX_DECIMALS, EXACT))
 
 
 def _is_filled(span: Span) -> bool:

@@ -90,7 +90,8 @@ def _search_part(flat: FlatRound, groups: Ints, items: Ints, progress: Progress,
     ):
         progress.offer(without.cost, without.curves, without.quantities)
         yield
-    for _ in _briefly(_search(flat, items, problem, relaxed, schedule)):
+    # Relaxed boxes would let their bids win without a seat.
+    for _ in () if flat.winners else _briefly(_search(flat, items, problem, relaxed, schedule)):
         progress.prove(relaxed.bound)
         yield
     if not progress.is_settled:

@@ -9,11 +9,12 @@ from dataclasses import replace
 from decimal import Decimal
 
 from clearbid.market.rounds import Round
+from clearbid.solver.allowance import NOTHING, Spans
 from clearbid.solver.auto import Parts
 from clearbid.solver.enumeration import enumerate_tuples
 from clearbid.solver.flatten import flatten
-from clearbid.solver.progress import OutOfTime, clock
-from clearbid.solver.proposal import Proposal, propose
+from clearbid.solver.progress import OutOfTime, Progress, clock
+from clearbid.solver.proposal import Proposal, Trades, propose
 from clearbid.solver.restatement import AUCTIONEER, restate
 from clearbid.solver.seats import IDLE, SEAT, with_seats
 from clearbid.solver.variation import Variation
@@ -40,42 +41,71 @@ class Relaxation:
         self._parts = Parts(self.flat)
 
     def search(self, variation: Variation, deadline: float, hasty: bool = False) -> Proposal:
-        """`hasty` settles for any allocation. Counting winners ties all items together, so it waits until it must."""
+        """`hasty` settles for any allocation. Counting winners ties all items together, so it waits until it must.
+
+        Time is kept back for it, and is given up if the first quarter shows no need.
+        """
         least, most = self._winners
-        best = Proposal(None, Decimal(math.inf if least > most else -math.inf))
-        while best.bound < math.inf:
+        best, cost, bound = None, math.inf, math.inf if least > most else -math.inf
+        is_patient = False
+        while bound < math.inf:
             is_counted = self._counted == self._winners
-            until = deadline if is_counted else clock() + (deadline - clock()) / 4
-            found = real_trades(propose(self._parts.flat, self._parts.solve(variation, until, hasty)))
-            is_final = is_counted and not (self._presumed and found.trades is not None)
-            fits = is_final or (found.trades is not None and least <= len(found.trades) <= most)
-            best = Proposal(
-                found.trades if fits and found.trades is not None else best.trades, max(best.bound, found.bound)
-            )
-            if best.bound == math.inf or (fits and (is_counted or clock() < until)):
+            until = deadline if is_counted or is_patient else clock() + (deadline - clock()) / 4
+            progress, trades = self._solve(variation, until, hasty)
+            bound = max(bound, progress.bound)
+            fits = trades is None or least <= len(trades) <= most or (is_counted and not self._presumed)
+            if fits and progress.cost < cost:
+                best, cost = trades, progress.cost
+            if fits and (until == deadline or clock() < until):
                 break
+            if trades is None or fits:
+                is_patient = True
+                continue
+            if best is None and len(trades) > most:
+                progress, few = self._solve(self._only_largest(trades, variation), deadline, hasty=True)
+                if few is not None and least <= len(few) <= most:
+                    best, cost = few, progress.cost
             try:
-                self._count(found.trades, deadline)
+                self._count(trades, deadline)
             except OutOfTime:
                 break
-        return best
+        return Proposal(best, Decimal(bound))
 
     def enumerate(self, variation: Variation, deadline: float, hasty: bool = False) -> Proposal:
         """The same in exact arithmetic, for a round that is small enough."""
         bids = [self.flat.bids[index] for index in self.flat.bid_order]
         return real_trades(enumerate_tuples(self.restated, bids, variation, deadline))
 
-    def _count(self, winners: Collection[str] | None, deadline: float) -> None:
-        """Count the limit that these winners break, or else both."""
-        (least, most), bidders = self._winners, len(self.round.bids)
-        presumed: set[str] = set()
-        if winners is not None and len(winners) > most:
-            least = self._counted[0]
-        elif winners is not None and len(winners) < least and (most := self._counted[1]) == bidders:
-            presumed = self._presumed.intersection(winners)
+    def _solve(self, variation: Variation, deadline: float, hasty: bool) -> tuple[Progress, Trades | None]:
+        progress = self._parts.solve(variation, deadline, hasty)
+        return progress, real_trades(propose(self._parts.flat, progress)).trades
+
+    def _only_largest(self, trades: Trades, variation: Variation) -> Variation:
+        """Shuts out all but the largest winners, for an allocation in case counting finds none in time."""
+        wanted = {name: item.quantity or 1 for name, item in self.round.items.items()}
+        size = {bidder: sum(units / wanted.get(c, units) for c, units in own.items()) for bidder, own in trades.items()}
+        kept = set(sorted(size, key=size.__getitem__, reverse=True)[: self._winners[1]])
+        others: dict[str, Spans] = {
+            bid.bidder_id: dict.fromkeys(bid.curves, NOTHING) for bid in self.round.bids if bid.bidder_id not in kept
+        }
+        held = {bidder: spans for bidder, spans in variation.spans.items() if bidder in kept or _is_forced(spans)}
+        return replace(variation, spans=others | held)
+
+    def _count(self, winners: Collection[str], deadline: float) -> None:
+        """Count the limit that these winners break."""
+        least, most = self._counted
+        if len(winners) > self._winners[1]:
+            most = self._winners[1]
+        else:
+            least = self._winners[0]
+        presumed = self._presumed.intersection(winners) if most == len(self.round.bids) else set()
         counted = least - len(presumed), most - len(presumed)
         flat = flatten(with_seats(self.restated, *counted, presumed, deadline), deadline)
         self._parts, self._counted, self._presumed = Parts(replace(flat, winners=counted)), (least, most), presumed
+
+
+def _is_forced(spans: Spans) -> bool:
+    return any(low for low, _ in spans.values())
 
 
 def real_trades(proposal: Proposal) -> Proposal:

@@ -5,14 +5,16 @@ in its place, empty, as the bid's rules count on the numbering.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
 from fractions import Fraction
 
 from clearbid.market.bids import Bid, Segment
 from clearbid.market.limits import MAX_QUANTITY
-from clearbid.market.rounds import Round
-from clearbid.market.values import ONE, ZERO
+from clearbid.market.rounds import Round, SpendLimits
+from clearbid.market.values import EXACT, ONE, ZERO
 from clearbid.solver.allowance import EMPTY, Allowance, Span
+from clearbid.solver.money_grid import money_step
 from clearbid.solver.progress import check_time
 
 # The bidder that takes the untraded units. No real bidder's id is empty.
@@ -33,13 +35,16 @@ def restate(round_: Round, deadline: float) -> Round:
     reserves = [item.reserve_price for item in round_.items.values() if item.reserve_price is not None]
     if not (caps or reserves or round_.bidders):
         return round_
-    bids = []
+    bids, limits = [], {}
     for bid in round_.bids:
         check_time(deadline)
         capped = _within_caps(bid, caps) if caps else bid
         bids.append(_within_spend(round_, capped) if bid.bidder_id in round_.bidders else capped)
+        if bid.bidder_id in round_.bidders:
+            limits[bid.bidder_id] = _on_the_grid(round_.bidders[bid.bidder_id], bid)
     # Left to itself, the auctioneer would not take unsold units that cost it money.
-    return with_auctioneer(round_, bids, exact=round_.exact or min(reserves, default=0) < 0)
+    exact = round_.exact or min(reserves, default=0) < 0
+    return with_auctioneer(round_.model_copy(update={"bidders": limits}), bids, exact)
 
 
 def with_auctioneer(round_: Round, bids: list[Bid], exact: bool) -> Round:
@@ -82,6 +87,18 @@ def _subtotal_to_reach(bid: Bid, spend: Fraction) -> Fraction:
         for curve in bid.curves.values()
     )
     return sum(refunds, max(spend, Fraction(0)) / Fraction(factor))
+
+
+def _on_the_grid(limits: SpendLimits, bid: Bid) -> SpendLimits:
+    """The limits moved inwards to prices that the bid could come to. No bound could rule out the gap between."""
+    step = money_step([bid])
+
+    def moved(limit: Decimal | None, inwards: Callable[[Fraction], int]) -> Decimal | None:
+        return None if limit is None else EXACT.multiply(step, inwards(Fraction(limit) / Fraction(step)))
+
+    return SpendLimits.model_construct(
+        max_spend=moved(limits.max_spend, math.floor), min_spend=moved(limits.min_spend, math.ceil)
+    )
 
 
 def _within_caps(bid: Bid, caps: Mapping[str, int]) -> Bid:

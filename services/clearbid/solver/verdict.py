@@ -1,14 +1,14 @@
 """Turns a proposal into a result: verified in exact arithmetic, and called optimal only where the bound shows it."""
 
 from decimal import ROUND_FLOOR, Context, Decimal
-from itertools import chain
 
 from clearbid.market.problems import quoted
 from clearbid.market.results import PROOF, Allocation
 from clearbid.market.rounds import Round
 from clearbid.market.rules import BusinessRule
 from clearbid.market.settlement import NotAllowed, no_allocation, settle
-from clearbid.market.values import EXACT, ONE, plain
+from clearbid.market.values import EXACT, plain
+from clearbid.solver.money_grid import money_step
 from clearbid.solver.proposal import Proposal
 
 # Exact for any sum of prices. Only a bound, which comes from floating point, can have more digits.
@@ -75,12 +75,7 @@ def conflicting(round_: Round, result: Allocation, rules: list[BusinessRule], is
 
 def smallest_difference(round_: Round) -> Decimal:
     """Two objectives cannot differ by less than this. It proves one near zero, which no relative gap can."""
-    segments = [segment for bid in round_.bids for curve in bid.curves.values() for segment in curve]
-    prices = set(chain.from_iterable((segment.unit_price, segment.fixed_price) for segment in segments))
-    prices |= {item.reserve_price for item in round_.items.values() if item.reserve_price}
-    factors = {rule.factor for bid in round_.bids for rule in bid.correlation if rule.factor}
-    exponents = (min([0, *(int(number.as_tuple().exponent) for number in numbers)]) for numbers in (prices, factors))
-    return ONE.scaleb(sum(exponents), WIDE)
+    return money_step(round_.bids, (item.reserve_price for item in round_.items.values()))
 
 
 def _excess(round_: Round, objective: Decimal, least_cost: Decimal) -> Decimal:
