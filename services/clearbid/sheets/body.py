@@ -14,6 +14,7 @@ from clearbid.sheets.tables import Table, is_number
 
 _TOTAL = r"(?:(?:grand |sub-? ?|sous-)?totals?|totale|totaal|sum|summe|gesamt(?:summe)?|zwischensumme|ergebnis|итого)"
 _TOTAL_LABEL = re.compile(rf"(?:(.*) )?{_TOTAL}(?: (?:for |of )?(.*?))? ?:?")
+_DITTO = {"ditto", "dito", "dto", "idem", "-do-", "same as above", "as above", '"', "''", "\u3003", "\u201d"}
 _NO_VALUE = {"", "-", "--", "n/a", "n.a", "na", "no bid", "no quote", "no offer", "not quoted", "not offered"}
 
 
@@ -53,6 +54,7 @@ class _Body:
         self._seen: set[str] = set()
         self._sum = Decimal(0)
         self._has_regular_rows = any(row.width == table.header.width for row in table.rows)
+        self._narrowest = min((row.width for row in table.rows if len(row.cells) > 2), default=0)
         self._unpriced: list[Record] = []
         self.entries: list[Record] = []
         self.left_out: list[Record] = []
@@ -69,6 +71,8 @@ class _Body:
         cell, start = record.cell(self._value), record.cell("min_quantity")
         is_note = not all(names.values()) and start is None and isinstance(cell, str) and not re.search(r"\d", cell)
         for role, name in names.items():
+            if record.says(role, _DITTO):
+                raise record.fault(role, f"{quoted(name)} is no name; write the name that it stands for")
             if name:
                 self._above[role] = name
                 self._seen.add(fold(name))
@@ -112,12 +116,23 @@ class _Body:
         """An unquoted 10,50 between commas is two cells, and moves those after it."""
         row, header = record.row, self._table.header
         if row.width <= header.width:
+            if row.width > self._narrowest and self._is_split(record):
+                raise record.fault(self._value, "may go on in the next cell; put quotes around it, or drop its comma")
             return
         last = header.width - 1
         may_have_moved = last in row.cells and last != self._table.columns[self._value].position
         if max(row.cells) > last or (may_have_moved and self._has_regular_rows):
             cure = f"put quotes around a cell that holds {quoted(self._table.sheet.delimiter)}"
             raise InvalidInput(f"{record.place} has {row.width} cells and the header {header.width}; {cure}")
+
+    def _is_split(self, record: Record) -> bool:
+        """Where other rows leave off an empty last column, an unquoted 1,250.75 fits under the header."""
+        following = self._table.columns[self._value].position + 1
+        if self._table.sheet.delimiter != "," or following not in record.row.cells:
+            return False
+        is_read = any(column.position == following for columns in self._table.candidates.values() for column in columns)
+        joined = f"{record.cell(self._value)},{record.row.cells[following]}"
+        return not is_read and bool(re.fullmatch(r"\D?\d{1,3},\d{3}\.\d+", joined))
 
     def _check_blank_names(self) -> None:
         """An empty name means "as above", except in a column that elsewhere repeats its names."""

@@ -8,6 +8,7 @@ from clearbid.sheets.encodings import decode
 from clearbid.sheets.formats import is_workbook
 from clearbid.sheets.headers import HeaderReader, column_option, same_label
 from clearbid.sheets.records import Record
+from clearbid.sheets.remarks import heed_remarks
 from clearbid.sheets.tables import find_tables
 from clearbid.sheets.vocabulary import DEMAND, IGNORE, Layout
 
@@ -44,4 +45,5 @@ def read_records(content: bytes, layout: Layout, choices: Choices, warn: Warn) -
         is_own = role in layout.ranks and role not in ("item", "currency", "unit", IGNORE)
         if is_own and not any(same_label(label, other) for other in labels):
             raise InvalidInput(f"has no column for {column_option(role, label)}; spell it as the header does")
+    heed_remarks(tables, "reserve_price" if layout is DEMAND else "unit_price", warn)
     return entries(tables, "quantity" if layout is DEMAND else "unit_price", choices, warn)

@@ -30,14 +30,14 @@ _AMOUNTS = "quantity, qty, units, volume, amount, menge, quantité, qté, cantid
 _SHARED = {
     "item": (
         "item, items",
-        f"{_either_way(_THINGS, _CODE)}, mpn, pn, artikelnummer, materialnummer, référence",
+        f"{_either_way(_THINGS, _CODE)}, mpn, pn, p/n, artikelnummer, materialnummer, référence",
         "part, product, article, material, artikel, produkt, produit, artículo, producto, articolo, prodotto, "
-        "commodity, component, good, goods, товар",
+        "commodity, component, good, goods, towar, товар",
         _either_way(_THINGS, "name"),
         "sku, lot, lane, service, code",
         f"description, bezeichnung, désignation, {_either_way(_THINGS, 'description')}",
     ),
-    "currency": ("currency, currency code, ccy, curr, cur, währung, devise, moneda, valuta, валюта",),
+    "currency": ("currency, currency code, ccy, ccy code, curr, cur, währung, devise, moneda, valuta, валюта",),
     "unit": ("unit, uom, unit of measure, einheit, mengeneinheit, unité, unidad",),
 }
 
@@ -46,7 +46,8 @@ PRICE_LIST = Layout(
     ("bidder", "item", "unit_price"),
     {
         "bidder": (
-            f"{_FIRMS}, suppliers, anbieter, bieter, fournisseur, proveedor, fornitore, leverancier, поставщик",
+            f"{_FIRMS}, suppliers, anbieter, bieter, fournisseur, proveedor, fornitore, leverancier, "
+            "dostawca, поставщик",
             _either_way(_FIRMS, _CODE),
             _either_way(_FIRMS, "name"),
             "company, company name, firm, firma, carrier, contractor, provider, participant",
@@ -56,7 +57,8 @@ PRICE_LIST = Layout(
         "sku": (f"sku, {_either_way(_FIRMS, 'sku, part number, part no')}, listing, order code",),
         "min_quantity": (
             f"{_either_way('min, minimum, minimale, mínima, from, start, break, tier, ab', _AMOUNTS)}, min, minimum, "
-            "break, price break, breakpoint, break point, threshold, lower bound, mindestmenge, staffel, staffelmenge",
+            "break, price break, breakpoint, break point, threshold, lower bound, mindestmenge, staffel, staffelmenge, "
+            "tier start, tier from, tier min, break from, quantity >=, qty >=, quantity ≥, qty ≥, ilość od",
             "from, start, ab, von",
             BARE_QUANTITY,
         ),
@@ -97,7 +99,7 @@ DEMAND = Layout(
     {
         **_SHARED,
         "quantity": (
-            f"{BARE_QUANTITY}, demand, required, needed, need, requirement, bedarf, "
+            f"{BARE_QUANTITY}, demand, required, needed, need, requirement, eau, annual usage, annual demand, bedarf, "
             f"{_either_way('required, needed, wanted, demand, order, annual, total', 'quantity, qty, volume, units')}",
             "amount, count, supply",
         ),

@@ -27,6 +27,7 @@ from clearbid.sheets.cells import EXCEL_DIGITS, Allowance, Cell, Number, Row, Sh
 _MERGE_TAG = f"{{{SHEET_MAIN_NS}}}mergeCell"
 _UNCALCULATED = Unreadable("is a formula with no saved value; open the workbook in a spreadsheet program and save it")
 _DATE = Unreadable("holds a date, as Excel makes of 1-9 or 1.5; format the cell as text or a number and type it again")
+_STRUCK = Unreadable("is struck out; delete the row if it no longer holds, or take the line off the text")
 _TRUTH = Unreadable("holds TRUE or FALSE; put the value in its place")
 
 
@@ -54,6 +55,8 @@ class _Workbook:
         self._date_styles = book._date_formats
         formats = {**BUILTIN_FORMATS, **dict(enumerate(book._number_formats, BUILTIN_FORMATS_MAX_SIZE))}
         self._formats = {index: formats.get(style.numFmtId, "") for index, style in enumerate(book._cell_styles)}
+        struck_fonts = {index for index, font in enumerate(book._fonts) if font.strike}
+        self._struck = {index for index, style in enumerate(book._cell_styles) if style.fontId in struck_fonts}
         self._strings: list[str] = []
         if part := self._reader.package.find(SHARED_STRINGS):
             for element in archive.elements(part.PartName[1:], depth=1):
@@ -88,6 +91,8 @@ class _Workbook:
         value, kind = parsed["value"], parsed["data_type"]
         if value is None or (value == 0 and self._has_placeholders and node.find(FORMULA_TAG) is not None):
             return _UNCALCULATED if kind != "str" and node.find(FORMULA_TAG) is not None else ""
+        if parsed["style_id"] in self._struck and value != "":
+            return _STRUCK
         if kind == "n":
             number = Decimal(value if isinstance(value, int) else f"{value:.{EXCEL_DIGITS}g}")
             return Number(number, self._formats.get(parsed["style_id"], ""))
