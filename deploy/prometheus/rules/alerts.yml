@@ -23,7 +23,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: A round reached its time limit in the last 15 minutes, and was published as {{ $labels.status }}.
+          summary: A round ended without a proof in the last 15 minutes, and was published as {{ $labels.status }}.
           runbook_url: docs/monitoring.md#clearbidresultsunproven
 
       - alert: ClearbidRejectionsSurging

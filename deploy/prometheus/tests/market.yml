@@ -54,7 +54,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, status: feasible}
             exp_annotations:
-              summary: A round reached its time limit in the last 15 minutes, and was published as feasible.
+              summary: A round ended without a proof in the last 15 minutes, and was published as feasible.
               runbook_url: docs/monitoring.md#clearbidresultsunproven
       - {alertname: ClearbidResultsUnproven, eval_time: 22m}
 
