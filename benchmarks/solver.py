@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import gc
 import json
 import random
 import subprocess
@@ -119,6 +120,7 @@ class Benchmark:
         for name, (make, method) in HARD_ROUNDS.items():
             round_, cells = Round.model_validate(make(random.Random(self.seeds[0]))), []
             for limit in TIME_LIMITS:
+                gc.collect()
                 began = time.perf_counter()
                 status = clear(round_, limit, method).status
                 cells.append(f"{time.perf_counter() - began:.2f} s, `{status}`")
