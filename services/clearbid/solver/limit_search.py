@@ -67,13 +67,8 @@ class LimitSearch:
 
     def __init__(self, restated: Round, appraiser: Appraiser, solve: Solve, base: Variation, deadline: float) -> None:
         self.solves = 0
-        self._round, self._appraiser, self._solve, self._base, self._deadline = (
-            restated,
-            appraiser,
-            solve,
-            base,
-            deadline,
-        )
+        self._round, self._appraiser, self._solve = restated, appraiser, solve
+        self._base, self._deadline = base, deadline
         self._sign = 1 if restated.direction == "reverse" else -1
         self._limited = Limited(restated)
         self._ceiling, self._step = cost_ceiling(restated), smallest_difference(restated)
@@ -132,10 +127,8 @@ class LimitSearch:
         if not broken and cost < self._cost:
             self._best, self._cost = trades, cost
             self._cutoff = cost - max(PROOF / 10 * abs(cost), self._step * Decimal("0.99"))
-        limited = (bidder for bidder in trades if bidder in self._limited)
-        return _Seen(
-            cost, trades, {bidder: self._appraiser.price(bidder, trades[bidder]) for bidder in limited}, broken
-        )
+        prices = {name: self._appraiser.price(name, trade) for name, trade in trades.items() if name in self._limited}
+        return _Seen(cost, trades, prices, broken)
 
     def _relax(
         self, spans: Mapping[str, Spans], penalties: Penalties, hasty: bool = False
