@@ -15,7 +15,6 @@ from clearbid.local.java import find_java
 from tests.brokers import kafka_for_tests
 from tests.commands import serving
 
-
 # These mostly wait for brokers and timeouts. Started first, they overlap with the rest instead of ending the run alone.
 _SLOW_FOLDERS = ("soak", "streaming", "local", "security")
 
