@@ -5,6 +5,7 @@ import itertools
 import math
 import random
 
+import numpy as np
 import pytest
 
 import clearbid
@@ -12,7 +13,10 @@ from benchmarks.families import generate
 from clearbid.market.problems import explain
 from clearbid.market.settlement import NotAllowed, settle
 from clearbid.solver import allowance, box_search, boxes, clearing, conflict, enumeration, limit_search, relaxation
+from clearbid.solver.flatten import flatten
+from clearbid.solver.kernels.expand import cost_range, expand
 from clearbid.solver.progress import check_time
+from clearbid.solver.variation import Variation
 from tests.solver.judge import assert_optimal, assert_truthful, clear, exact, full_search
 from tests.solver.random_rounds import RULES, ruled_round, seeded
 
@@ -195,6 +199,32 @@ def test_the_largest_winners_stand_in_when_counting_finds_nothing_in_time(monkey
     bids = [seller("a", x=1, y=1, z=5), seller("b", x=2, y=2, z=1)]
     result = clear({"items": {name: {"quantity": 1} for name in "xyz"}, "max_winners": 1, "bids": bids})
     assert (result["status"], list(traded(result))) == ("feasible", ["a"])
+
+
+@pytest.mark.parametrize("direction", ["reverse", "forward"])
+def test_the_range_of_costs_holds_where_a_bidder_must_trade(direction):
+    """Where every bidder may lose, the range holds 0, and margins need not mind its signs."""
+    items = {name: {"quantity": 1} for name in "xyz"}
+    data = {"direction": direction, "items": items, "bids": [seller("a", x=100, y=100, z=100)]}
+    flat = Variation({"a": dict.fromkeys(items, (1, 1))}).apply(flatten(clearbid.Round.model_validate(data), math.inf))
+    floor, ceiling = cost_range(expand(flat.arrays, flat.group_order, np.arange(3)))
+    assert floor < (300 if direction == "reverse" else -300) < ceiling
+
+
+def test_a_spend_held_to_one_huge_amount_is_met():
+    curves = {
+        "pair": [{"start": 1, "end": 1, "fixed_price": 10**15}, {"start": 2, "end": 4, "fixed_price": "1e-7"}],
+        "x": [{"start": 2, "end": 4, "unit_price": "1e-9", "fixed_price": 6}],
+    }
+    bid = {
+        "bidder_id": "a",
+        "packages": {"pair": {"z": 2}},
+        "curves": curves,
+        "correlation": [{"when": {}, "factor": 1}],
+    }
+    items = {"x": {"quantity": 4, "reserve_price": 100}, "z": {"quantity": 2}}
+    data = {"items": items, "bidders": {"a": {"min_spend": 10**15, "max_spend": 10**15}}, "bids": [bid]}
+    assert_optimal(data, clear(data), 10**15 + 400)
 
 
 def test_identical_bids_keep_their_own_limits():

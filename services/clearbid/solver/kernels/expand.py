@@ -237,4 +237,4 @@ def cost_range(problem: Problem) -> tuple[float, float]:
                 box_floor, box_ceiling = box_floor + least - 1e-11 * abs(least), box_ceiling + most
             cheapest, dearest = min(cheapest, box_floor), max(dearest, box_ceiling)
         floor, ceiling = floor + cheapest, ceiling + dearest
-    return floor * (1 + 1e-9), ceiling * 1.01 + 0.01 * size + 1e-30
+    return floor - 1e-9 * abs(floor), ceiling + 0.01 * (abs(ceiling) + size) + 1e-30
