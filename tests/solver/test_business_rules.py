@@ -212,19 +212,8 @@ def test_the_range_of_costs_holds_where_a_bidder_must_trade(direction):
 
 
 def test_a_spend_held_to_one_huge_amount_is_met():
-    curves = {
-        "pair": [{"start": 1, "end": 1, "fixed_price": 10**15}, {"start": 2, "end": 4, "fixed_price": "1e-7"}],
-        "x": [{"start": 2, "end": 4, "unit_price": "1e-9", "fixed_price": 6}],
-    }
-    bid = {
-        "bidder_id": "a",
-        "packages": {"pair": {"z": 2}},
-        "curves": curves,
-        "correlation": [{"when": {}, "factor": 1}],
-    }
-    items = {"x": {"quantity": 4, "reserve_price": 100}, "z": {"quantity": 2}}
-    data = {"items": items, "bidders": {"a": {"min_spend": 10**15, "max_spend": 10**15}}, "bids": [bid]}
-    assert_optimal(data, clear(data), 10**15 + 400)
+    data, _ = seeded("wild_business_rules", 702878)
+    assert_optimal(data, clear(data), 10**15 + 405)
 
 
 def test_identical_bids_keep_their_own_limits():
