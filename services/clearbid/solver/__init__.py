@@ -9,6 +9,7 @@ from clearbid.market.collection import no_garbage_collection
 from clearbid.market.problems import InvalidInput
 from clearbid.market.results import Allocation
 from clearbid.market.rounds import Round
+from clearbid.solver.holdings import ties_curves
 from clearbid.solver.kernel_cache import is_compiled, mark_compiled
 
 __all__ = ["Method", "clear", "is_compiled", "warm_up"]
@@ -31,11 +32,10 @@ def clear(round: Round, time_limit: float | None = None, method: Method = "auto"
     if not is_compiled():
         warm_up()
     counts_winners = round.max_winners is not None or round.min_winners is not None
-    packages = any(bid.packages for bid in round.bids)
     _load(
         rules=counts_winners or any(bid.correlation or bid.exclusive for bid in round.bids),
-        packages=packages,
-        limits=bool(round.bidders) or (packages and any(item.max_share is not None for item in round.items.values())),
+        packages=any(bid.packages for bid in round.bids),
+        limits=ties_curves(round),
     )
     from clearbid.solver.pipeline import clear_round
 

@@ -10,6 +10,7 @@ from clearbid.market.bids import Bid
 from clearbid.market.limits import MAX_DECIMALS
 from clearbid.market.rounds import Round, SpendLimits
 from clearbid.market.values import ONE
+from clearbid.solver.holdings import contents
 from clearbid.solver.money_grid import ticks
 
 Span = tuple[int, int]
@@ -53,7 +54,7 @@ class Allowance:
         }
         holders: dict[str, dict[str, int]] = {}
         for name in bid.curves:
-            for item, units in bid.packages.get(name, {name: 1}).items():
+            for item, units in contents(bid, name):
                 holders.setdefault(item, {})[name] = units
         capped = ((round_.items[item].cap, units) for item, units in holders.items() if len(units) > 1)
         self._shares = [(cap, units) for cap, units in capped if cap is not None]

@@ -85,15 +85,15 @@ def _search_part(flat: FlatRound, groups: Ints, items: Ints, progress: Progress,
     # relaxed, the two meet. Otherwise the library gets the rules themselves.
     without, relaxed = Progress(), Progress()
     others = groups[~np.isin(groups, flat.exploded_groups)]
-    for _ in (
-        () if flat.is_forced else _briefly(_search(flat, items, expand(flat.arrays, others, items), without, schedule))
-    ):
-        progress.offer(without.cost, without.curves, without.quantities)
-        yield
+    if not flat.is_forced:
+        for _ in _briefly(_search(flat, items, expand(flat.arrays, others, items), without, schedule)):
+            progress.offer(without.cost, without.curves, without.quantities)
+            yield
     # Relaxed boxes would let their bids win without a seat.
-    for _ in () if flat.winners else _briefly(_search(flat, items, problem, relaxed, schedule)):
-        progress.prove(relaxed.bound)
-        yield
+    if not flat.winners:
+        for _ in _briefly(_search(flat, items, problem, relaxed, schedule)):
+            progress.prove(relaxed.bound)
+            yield
     if not progress.is_settled:
         yield from consult_library(plain_model(flat, groups, items, schedule.deadline), progress, schedule)
 
@@ -120,9 +120,14 @@ def _search(flat: FlatRound, items: Ints, problem: Problem, progress: Progress, 
     if has_packages or len(problem.demand) == 1:
         yield from search_packages(problem, progress, ceiling, schedule)
     else:
-        seats = np.array([{SEAT: 1, IDLE: -1}.get(flat.items[item], 0) for item in items])
-        head_count = HeadCount(problem, seats, *flat.winners) if flat.winners and seats.any() else None
-        yield from BoxSearch(problem, progress, ceiling, schedule.deadline, head_count).steps()
+        yield from BoxSearch(problem, progress, ceiling, schedule.deadline, _head_count(flat, items, problem)).steps()
+
+
+def _head_count(flat: FlatRound, items: Ints, problem: Problem) -> HeadCount | None:
+    if not flat.winners:
+        return None
+    seats = np.array([{SEAT: 1, IDLE: -1}.get(flat.items[item], 0) for item in items])
+    return HeadCount(problem, seats, *flat.winners) if seats.any() else None
 
 
 def _by_label(labels: Ints, order: Ints) -> dict[int, Ints]:

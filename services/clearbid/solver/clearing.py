@@ -9,6 +9,7 @@ from functools import cached_property
 from clearbid.market.rounds import Round
 from clearbid.market.settlement import Appraiser
 from clearbid.solver.allowance import NOTHING
+from clearbid.solver.holdings import ties_curves
 from clearbid.solver.milp import solve_milp
 from clearbid.solver.progress import OutOfTime, clock
 from clearbid.solver.proposal import Proposal, Trades
@@ -25,8 +26,7 @@ class Clearing:
         self.round = round_
         self._relaxation = Relaxation(round_, deadline)
         self.restated, self.flat = self._relaxation.restated, self._relaxation.flat
-        has_shares = any(item.max_share is not None for item in round_.items.values())
-        self._has_limits = bool(round_.bidders) or (has_shares and any(bid.packages for bid in round_.bids))
+        self._has_limits = ties_curves(round_)
 
     @cached_property
     def appraiser(self) -> Appraiser:

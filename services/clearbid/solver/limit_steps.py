@@ -9,6 +9,7 @@ from clearbid.market.rounds import Round
 from clearbid.market.rules import BusinessRule
 from clearbid.market.values import ONE, ZERO
 from clearbid.solver.allowance import Allowance, Spans
+from clearbid.solver.holdings import caps_of
 from clearbid.solver.progress import check_time
 from clearbid.solver.proposal import Trades
 from clearbid.solver.restatement import AUCTIONEER, with_ends
@@ -39,7 +40,7 @@ class Limited:
 
     def __init__(self, restated: Round) -> None:
         self._round = restated
-        has_shares = any(item.max_share is not None for item in restated.items.values())
+        has_shares = bool(caps_of(restated))
         self._bids = {
             bid.bidder_id: bid
             for bid in restated.bids

@@ -14,6 +14,7 @@ from clearbid.market.limits import MAX_QUANTITY
 from clearbid.market.rounds import Round, SpendLimits
 from clearbid.market.values import EXACT, ONE, ZERO
 from clearbid.solver.allowance import EMPTY, Allowance, Span
+from clearbid.solver.holdings import caps_of, contents
 from clearbid.solver.money_grid import money_step
 from clearbid.solver.progress import check_time
 
@@ -31,7 +32,7 @@ class Restated(Round):
 
 
 def restate(round_: Round, deadline: float) -> Round:
-    caps = {name: cap for name, item in round_.items.items() if (cap := item.cap) is not None}
+    caps = caps_of(round_)
     reserves = [item.reserve_price for item in round_.items.values() if item.reserve_price is not None]
     if not (caps or reserves or round_.bidders):
         return round_
@@ -73,8 +74,7 @@ def with_ends(round_: Round, bid: Bid) -> Bid:
 
     curves = {}
     for name, curve in bid.curves.items():
-        contents = bid.packages.get(name, {name: 1}).items()
-        enough = max(-(-round_.items[item].quantity // units) for item, units in contents)
+        enough = max(-(-round_.items[item].quantity // units) for item, units in contents(bid, name))
         curves[name] = [ended(segment, enough) for segment in curve]
     return bid.model_copy(update={"curves": curves})
 
@@ -104,8 +104,7 @@ def _on_the_grid(limits: SpendLimits, bid: Bid) -> SpendLimits:
 def _within_caps(bid: Bid, caps: Mapping[str, int]) -> Bid:
     changed = {}
     for name, curve in bid.curves.items():
-        contents = bid.packages.get(name, {name: 1}).items()
-        most = min((caps[item] // units for item, units in contents if item in caps), default=None)
+        most = min((caps[item] // units for item, units in contents(bid, name) if item in caps), default=None)
         if most is not None and any(segment.end is None or segment.end > most for segment in curve):
             changed[name] = [_cut(segment, (segment.start, most)) for segment in curve]
     return bid.model_copy(update={"curves": bid.curves | changed}) if changed else bid

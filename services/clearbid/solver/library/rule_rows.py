@@ -6,15 +6,18 @@ from decimal import Decimal
 
 from clearbid.market.rounds import Round
 from clearbid.solver.flatten import FlatRound
+from clearbid.solver.holdings import caps_of, contents
 from clearbid.solver.library.model import ModelBuilder, Terms
 from clearbid.solver.restatement import AUCTIONEER
 
 
 def add_rule_rows(builder: ModelBuilder, flat: FlatRound, round_: Round) -> None:
     counts_winners = round_.max_winners is not None or bool(round_.min_winners)
-    caps = {name: cap for name, item in round_.items.items() if (cap := item.cap) is not None}
+    caps = caps_of(round_)
+    if not (counts_winners or caps or round_.bidders):
+        return
     winners: Terms = []
-    for bid in (flat.bids[index] for index in flat.bid_order if counts_winners or caps or round_.bidders):
+    for bid in (flat.bids[index] for index in flat.bid_order):
         if bid.bidder_id == AUCTIONEER:
             continue
         curves, limits = flat.curves_of(bid.bidder_id), round_.bidders.get(bid.bidder_id)
@@ -27,7 +30,7 @@ def add_rule_rows(builder: ModelBuilder, flat: FlatRound, round_: Round) -> None
             _limit_spend(builder, price, wins, limits.min_spend, -1)
         traded: dict[str, Terms] = defaultdict(list)
         for name, curve in curves.items() if bid.packages else ():
-            for item, units in bid.packages.get(name, {name: 1}).items():
+            for item, units in contents(bid, name):
                 traded[item] += [(column, units * each) for column, each in builder.quantity_of(curve)]
         for item in sorted(traded.keys() & caps.keys()):
             builder.row(traded[item], -math.inf, caps[item])
