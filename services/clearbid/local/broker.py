@@ -31,6 +31,8 @@ _JVM_OPTIONS = (
     "-XX:TieredStopAtLevel=1",
     # What survives a collection here mostly lives on. Copying it fifteen times would lengthen every pause.
     "-XX:MaxTenuringThreshold=1",
+    # Every request waits for a collection, whose length grows with this. The default grows with the machine's memory.
+    "-Xmn32m",
     "-XX:-UsePerfData",
     "-Djava.awt.headless=true",
     "-Djava.net.preferIPv4Stack=true",

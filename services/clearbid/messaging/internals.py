@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import cache, partial
 from typing import Any, ClassVar
 from weakref import WeakSet
@@ -29,8 +29,11 @@ from clearbid.messaging.protocol import MemberCommitRequest, Membership
 
 # A rebalance takes up to a session timeout, which is at most three times the timeout of a request.
 _REBALANCE_PATIENCE = 4
-# Kafka refuses a transaction until it has written the markers of the last, which takes about this long.
-_MARKER_SECONDS = 0.002
+# Kafka turns a transaction's request away while it writes the last one's markers, or is busy with another of its
+# requests. Either takes about this long.
+_QUICK_RETRY_SECONDS = 0.002
+# A commit that takes longer has met a real fault, which quick retries would only add to.
+_HURRIED_SECONDS = 0.25
 # Long enough for a broker that is well, whose old connections were only cut.
 _PROBE_SECONDS = 0.2
 _MOST_PROBES = 100
@@ -56,6 +59,19 @@ def membership_of(consumer: AIOKafkaConsumer) -> Membership:
 def commit_as(producer: AIOKafkaProducer, membership: Membership | None) -> None:
     """With a membership, the producer's transactions fail with ProducerFenced once the group has rebalanced."""
     producer._sender.membership = membership
+
+
+@contextmanager
+def quick_retries(producer: AIOKafkaProducer) -> Iterator[None]:
+    """For the first moments of the block. About one healthy transaction in ten has a request turned away."""
+    relax = partial(setattr, producer._sender, "_retry_backoff", producer._sender._retry_backoff)
+    producer._sender._retry_backoff = _QUICK_RETRY_SECONDS
+    timer = asyncio.get_running_loop().call_later(_HURRIED_SECONDS, relax)
+    try:
+        yield
+    finally:
+        timer.cancel()
+        relax()
 
 
 def whole_batches(value: bytes) -> bytes:
@@ -97,7 +113,7 @@ def notice_refused_tokens() -> None:
 def patch_for_services() -> None:
     fetcher.MemoryRecords, fetcher.PartitionRecords = _Fetched, _PartitionRecords
     conn.AIOKafkaConnection = _Connection
-    sender.TxnOffsetCommitHandler, sender.BACKOFF_OVERRIDE = _OffsetCommitHandler, _MARKER_SECONDS
+    sender.TxnOffsetCommitHandler, sender.BACKOFF_OVERRIDE = _OffsetCommitHandler, _QUICK_RETRY_SECONDS
 
 
 class ReadyBatch(BatchBuilder):  # type: ignore[misc]

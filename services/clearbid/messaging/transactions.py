@@ -12,7 +12,7 @@ from aiokafka.structs import OffsetAndMetadata
 
 from clearbid.messaging.batching import GZIP, ZSTD, transactional_batches
 from clearbid.messaging.closing import close_quietly
-from clearbid.messaging.internals import commit_as, patch_for_services
+from clearbid.messaging.internals import commit_as, patch_for_services, quick_retries
 from clearbid.messaging.protocol import Membership
 from clearbid.messaging.records import Checkpoint, Outgoing
 from clearbid.messaging.settings import Settings, connection_options, request_timeout_ms
@@ -48,14 +48,15 @@ class Writer:
         self.has_asked_to_commit = False
         async with asyncio.timeout(COMMIT_SECONDS):
             routed = await self._route(records)
-            await self._producer.begin_transaction()
-            # aiokafka would commit in spite of a failed send, so each is awaited first.
-            await asyncio.gather(
-                *(self._send(target, queue) for target, queue in routed.items()),
-                self._producer.send_offsets_to_transaction(offsets, self._group),
-            )
-            self.has_asked_to_commit = True
-            await self._producer.commit_transaction()
+            with quick_retries(self._producer):
+                await self._producer.begin_transaction()
+                # aiokafka would commit in spite of a failed send, so each is awaited first.
+                await asyncio.gather(
+                    *(self._send(target, queue) for target, queue in routed.items()),
+                    self._producer.send_offsets_to_transaction(offsets, self._group),
+                )
+                self.has_asked_to_commit = True
+                await self._producer.commit_transaction()
 
     async def _route(self, records: Sequence[Outgoing]) -> dict[tuple[str, int], list[Outgoing]]:
         topics = {record.topic for record in records}
