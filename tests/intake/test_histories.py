@@ -75,6 +75,35 @@ def test_receipts_and_book_entries_are_written_as_their_models_would_write_them(
     assert [entry.encode(attachment) for entry, attachment in map(read_entry, entries)] == entries
 
 
+@pytest.mark.parametrize("name", ['"},\\', "\0\b\n\x1f\x7f", "Müller \u2028 鋼 🔩", "{null}"])
+def test_any_name_is_written_as_the_models_would_write_it(name):
+    world = World(partitions=1)
+    world.open(0, name)
+    ids = {"auction_id": name, "bidder_id": name, "bid_id": name}
+    accepted, rejected = world.bid(10, **ids), world.bid(10, **ids, curves={name: [{"unit_price": 1}]})
+
+    assert world.verdicts(accepted, rejected) == [1, "unknown_item"]
+    assert all(ids.items() <= world.receipt(source).items() for source in (accepted, rejected))
+    receipts, [booked] = world.output[TOPICS.receipts], world.output[TOPICS.book]
+    assert [to_json(read_output(value)) for value in receipts] == receipts
+    entry, attachment = read_entry(booked)
+    assert ids.items() <= dict(entry).items()
+    assert entry.encode(attachment) == booked
+
+
+def test_a_desk_that_has_more_to_fetch_leaves_work_for_the_time_of_the_commit():
+    world = World(partitions=1)
+    world.open(0)
+    world.run()
+    bids = [world.store(10, 0, b"{}".ljust(300_000)) for _ in range(9)]
+    world.now = 20
+
+    assert len(world.instance(0).step(most=8).verdicts) == 5
+    assert world.instance(0).work_ahead()
+    assert len(world.instance(0).step().verdicts) == 4
+    assert world.verdicts(*bids) == ["invalid"] * 9
+
+
 def test_bids_answered_during_a_commit_belong_to_the_next_transaction():
     world = World(partitions=1)
     world.open(0)
@@ -87,7 +116,7 @@ def test_bids_answered_during_a_commit_belong_to_the_next_transaction():
     assert world.instance(0).work_ahead()
     second = world.instance(0).step(seconds=0)
 
-    assert [(len(each.receipts), each.checkpoint.offset) for each in (first, second)] == [(1, 1), (1, 2)]
+    assert [(len(each.verdicts), each.checkpoint.offset) for each in (first, second)] == [(1, 1), (1, 2)]
 
 
 def assert_rounds_have_their_own_terms(world):

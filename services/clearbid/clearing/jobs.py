@@ -66,7 +66,7 @@ def frame(message: Job | Outcome | Crash | None) -> bytes:
 def outcome_of(job: Job, allocation: Allocation) -> Outcome:
     where = {"auction_id": job.auction_id, "round": job.round}
     events = [
-        to_json(BidderAward.model_validate(dict(award) | where | {"bid_id": job.bids[award.bidder_id].bid_id}))
+        to_json(BidderAward.model_validate(vars(award) | where | {"bid_id": job.bids[award.bidder_id].bid_id}))
         for award in allocation.awards
     ]
     summary = {name: getattr(allocation, name) for name in Summary.model_fields}

@@ -2,13 +2,12 @@
 
 import hashlib
 import json
-from functools import partial
 
 from clearbid.intake import snapshots
 from clearbid.intake.auction import Auction
 from clearbid.intake.decisions import CaughtUp, Decision, Ended, Opened, Updated, Widened
 from clearbid.intake.desk import Desk, Horizon
-from clearbid.intake.receipts import Rejection, answer, find_auction, open_round, written
+from clearbid.intake.receipts import Rejection, find_auction, open_round, written
 from clearbid.intake.schedule import Schedule
 from clearbid.intake.updates import judge_update
 from clearbid.market.events import (
@@ -59,8 +58,7 @@ class CommandDesk(Desk):
         self._note_horizons_reached()
         inbox = self.inbox
         while inbox and self._has_room() and self._advance(inbox.next_time):
-            record, source = self._take()
-            self._issue(answer(record.value, source, read_command, partial(self._obey, self._cursor.time)))
+            self._answer_next(read_command, lambda _, command: self._obey(self._cursor.time, command))
         self._advance(self._cursor.time if inbox else self._read_until)
         offset, turn = inbox.bookmark()
         if (decided := turn.position if turn else offset) > self._schedule.commands_decided:

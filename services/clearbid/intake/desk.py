@@ -3,21 +3,25 @@
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from math import inf
+from typing import Any, TypeVar
 
 from clearbid.intake.cursor import Place
+from clearbid.intake.receipts import Accept, Receipts
 from clearbid.intake.schedule import Schedule
-from clearbid.market.events import RoundEvent
+from clearbid.market.events import ReasonCode, RoundEvent
 from clearbid.messaging.book import Closing
 from clearbid.messaging.inbox import Inbox
-from clearbid.messaging.records import Checkpoint, Fields, Incoming, Outgoing, to_json
+from clearbid.messaging.records import Checkpoint, Outgoing
 from clearbid.messaging.topics import Topics
 
 # Bounds the memory that a transaction takes, as padding is quick to read.
 _BYTES_PER_TRANSACTION = 4 * 1024 * 1024
 _FEW_BYTES = 256 * 1024
+
+_Event = TypeVar("_Event")
 
 
 @dataclass(frozen=True)
@@ -34,13 +38,17 @@ class Transaction:
     """What to commit, and what to report once it is committed."""
 
     records: list[Outgoing] = field(default_factory=list)
-    receipts: list[Fields] = field(default_factory=list)
+    # For each receipt, the reason for rejection if there is one.
+    verdicts: list[ReasonCode | None] = field(default_factory=list)
     announcements: list[RoundEvent] = field(default_factory=list)
     closings: list[tuple[int, Closing]] = field(default_factory=list)
     checkpoint: Checkpoint = field(default_factory=lambda: Checkpoint(0))
 
 
 class Desk(ABC):
+    # While more is still to be fetched, `work` leaves this much in the inbox.
+    _BYTES_FOR_WORK_AHEAD = 0
+
     def __init__(
         self, schedule: Schedule, topics: Topics, topic: str, partition: int, checkpoint: Checkpoint | None
     ) -> None:
@@ -48,6 +56,7 @@ class Desk(ABC):
         self._topics = topics
         self._topic = topic
         self._partition = partition
+        self._receipts = Receipts(topic, partition)
         saved = Place.model_validate_json(checkpoint.state) if checkpoint else None
         self._cursor = schedule.cursor(partition, saved)
         self.inbox = Inbox(checkpoint.offset if checkpoint else 0, saved.turn if saved else None)
@@ -56,6 +65,7 @@ class Desk(ABC):
         self._read_until = 0
         self._draft = Transaction()
         self._room, self._spent, self._deadline = _BYTES_PER_TRANSACTION, 0.0, inf
+        self._bytes_to_leave = 0
 
     def see(self, horizon: Horizon) -> None:
         self._horizons.append(horizon)
@@ -63,24 +73,26 @@ class Desk(ABC):
     @property
     def is_about_to_catch_up(self) -> bool:
         """Whether the newest horizon waits only for a few records that are on their way."""
-        is_behind = bool(self._horizons) and self._end(self._horizons[-1]) > self.inbox.position
-        return is_behind and self.inbox.held_bytes < _FEW_BYTES
+        return self._is_behind and self.inbox.held_bytes < _FEW_BYTES
+
+    @property
+    def _is_behind(self) -> bool:
+        return bool(self._horizons) and self._end(self._horizons[-1]) > self.inbox.position
 
     @property
     def open_rounds(self) -> int:
         return self._cursor.open_rounds
 
-    def awaited_times(self) -> list[int]:
-        """The instants that a horizon must reach for this desk to get on."""
-        boundary = self._cursor.next_time()
-        return ([self.inbox.next_time + 1] if self.inbox else []) + ([] if boundary is None else [boundary])
+    @property
+    def next_boundary(self) -> int | None:
+        return self._cursor.next_time()
 
     def work(self, seconds: float = inf) -> Transaction | None:
         """Do what can be done now, taking no further record after this long, however dear the records are.
 
         The desk counts it as done: if the commit fails, drop the desk and its schedule.
         """
-        self._work_for(seconds - self._spent)
+        self._work_for(seconds - self._spent, self._BYTES_FOR_WORK_AHEAD if self._is_behind else 0)
         self._room, self._spent = _BYTES_PER_TRANSACTION, 0.0
         offset, turn = bookmark = self.inbox.bookmark()
         # Markers and aborted records move only the offset. Left uncommitted, their deletion would look like a loss.
@@ -91,9 +103,9 @@ class Desk(ABC):
         self._committed = bookmark
         return transaction
 
-    def _work_for(self, seconds: float) -> None:
+    def _work_for(self, seconds: float, bytes_to_leave: int = 0) -> None:
         began = time.monotonic()
-        self._deadline = began + seconds
+        self._deadline, self._bytes_to_leave = began + seconds, bytes_to_leave
         self._work()
         self._spent += time.monotonic() - began
 
@@ -115,13 +127,13 @@ class Desk(ABC):
                 return
 
     def _has_room(self) -> bool:
-        return self._room == _BYTES_PER_TRANSACTION or (self._room > 0 and time.monotonic() < self._deadline)
+        return self._room == _BYTES_PER_TRANSACTION or (
+            self._room > 0 and self.inbox.held_bytes > self._bytes_to_leave and time.monotonic() < self._deadline
+        )
 
-    def _take(self) -> tuple[Incoming, Fields]:
+    def _answer_next(self, read: Callable[[Any], _Event], accept: Accept[_Event]) -> None:
         record = self.inbox.take()
         self._room -= 1 + len(record.value or b"")
-        return record, {"topic": self._topic, "partition": self._partition, "offset": record.offset}
-
-    def _issue(self, receipt: Fields) -> None:
-        self._draft.receipts.append(receipt)
-        self._draft.records.append(Outgoing(self._topics.receipts, receipt["auction_id"], to_json(receipt)))
+        auction_id, receipt, verdict = self._receipts.answer(record, read, accept)
+        self._draft.verdicts.append(verdict)
+        self._draft.records.append(Outgoing(self._topics.receipts, auction_id, receipt))

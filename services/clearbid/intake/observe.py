@@ -1,6 +1,7 @@
 """Intake's metrics and log lines. Counters and logs are given only what has been committed."""
 
 import collections
+import json
 import logging
 import time
 from collections.abc import Iterator, Mapping
@@ -23,7 +24,8 @@ log = logging.getLogger("clearbid.intake")
 
 
 class Observer:
-    def __init__(self, registry: CollectorRegistry, survey: Survey) -> None:
+    def __init__(self, registry: CollectorRegistry, survey: Survey, receipts_topic: str) -> None:
+        self._receipts_topic = receipts_topic
         self._survey = survey
         self._backlog = Backlog()
         self._command_desk: Desk | None = None
@@ -65,11 +67,11 @@ class Observer:
 
     def _count(self, topic: str, transaction: Transaction) -> None:
         source = topic.rpartition(".")[2]
-        reasons = collections.Counter(r["reason"]["code"] if r["reason"] else _NO_REASON for r in transaction.receipts)
-        for reason, count in reasons.items():
-            self._receipts[source, reason].inc(count)
+        for reason, count in collections.Counter(transaction.verdicts).items():
+            self._receipts[source, reason or _NO_REASON].inc(count)
         if log.isEnabledFor(logging.DEBUG):
-            for receipt in transaction.receipts:
+            receipts = (record for record in transaction.records if record.topic == self._receipts_topic)
+            for receipt in (json.loads(record.value) for record in receipts):
                 log.debug("receipt", extra={name: receipt[name] for name in receipt if name not in _ENVELOPE})
         for book_partition, closing in transaction.closings:
             self._backlog.add(book_partition, closing)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from json.encoder import encode_basestring as json_text
 from typing import Any, TypeVar
 
 from clearbid.intake.auction import Auction
@@ -11,7 +12,7 @@ from clearbid.market.limits import MAX_NAME_LENGTH
 from clearbid.market.problems import InvalidInput, quoted
 from clearbid.market.reading import read_json
 from clearbid.market.screening import HARMLESS_BYTES, screen
-from clearbid.messaging.records import Fields, Unread
+from clearbid.messaging.records import Incoming, Unread
 
 _Event = TypeVar("_Event")
 
@@ -25,26 +26,51 @@ class Rejection(Exception):
         self.round = round
 
 
-def answer(
-    value: bytes | None, source: Fields, read: Callable[[Any], _Event], accept: Callable[[_Event], int | None]
-) -> Fields:
-    """The Receipt for any bytes at all. `accept` acts on a valid event and returns its round, or raises Rejection."""
-    document = None
-    try:
+Accept = Callable[[Incoming, _Event], int | None]
+"""Acts on a valid event and gives its round, or raises Rejection."""
+
+
+class Receipts:
+    """Answers the records of one partition."""
+
+    def __init__(self, topic: str, partition: int) -> None:
+        self._source = {"topic": topic, "partition": partition}
+        self._source_json = f'"topic":{json_text(topic)},"partition":{partition}'
+
+    def answer(
+        self, record: Incoming, read: Callable[[Any], _Event], accept: Accept[_Event]
+    ) -> tuple[str | None, bytes, ReasonCode | None]:
+        """For any bytes at all: the auction's id, the Receipt, and the reason if the record is rejected."""
+        document, value = None, record.value
         try:
-            document = _parse(value)
-            if value and len(value) > HARMLESS_BYTES:
-                screen(document)
-            event = read(document)
-        except InvalidInput as problem:
-            raise Rejection(problem.code, str(problem)) from None
-        except Exception as error:
-            # Reading has no side effects, so even a fault of ours here must cost one record and not the partition.
-            log.error("a record could not be read", extra={"source": source, "error": type(error).__name__})
-            raise Rejection("invalid", "this record could not be read; check it against the schema") from None
-        return _receipt(document, accept(event), source, None)
-    except Rejection as rejection:
-        return _receipt(document, rejection.round, source, {"code": rejection.code, "message": str(rejection)})
+            try:
+                document = _parse(value)
+                if value and len(value) > HARMLESS_BYTES:
+                    screen(document)
+                event = read(document)
+            except InvalidInput as problem:
+                raise Rejection(problem.code, str(problem)) from None
+            except Exception as error:
+                # Reading has no side effects, so even a fault of ours here must cost one record and not the partition.
+                source = self._source | {"offset": record.offset}
+                log.error("a record could not be read", extra={"source": source, "error": type(error).__name__})
+                raise Rejection("invalid", "this record could not be read; check it against the schema") from None
+            number, code, reason = accept(record, event), None, "null"
+            auction_id, bidder_id, bid_id = document["auction_id"], document.get("bidder_id"), document.get("bid_id")
+        except Rejection as rejection:
+            number, code = rejection.round, rejection.code
+            reason = f'{{"code":"{code}","message":{json_text(str(rejection))}}}'
+            auction_id, bidder_id, bid_id = (_echo(document, field) for field in ("auction_id", "bidder_id", "bid_id"))
+        # Building and writing the model would take several times as long.
+        receipt = (
+            f'{{"type":"receipt","schema_version":1,"status":"{"rejected" if code else "accepted"}",'
+            f'"auction_id":{"null" if auction_id is None else json_text(auction_id)},'
+            f'"bidder_id":{"null" if bidder_id is None else json_text(bidder_id)},'
+            f'"bid_id":{"null" if bid_id is None else json_text(bid_id)},'
+            f'"round":{"null" if number is None else number},'
+            f'"source":{{{self._source_json},"offset":{record.offset}}},"reason":{reason}}}'
+        )
+        return auction_id, receipt.encode(), code
 
 
 def find_auction(schedule: Schedule, auction_id: str, time: int) -> Auction:
@@ -105,23 +131,9 @@ def _parse(value: bytes | None) -> Any:
     return read_json(value)
 
 
-def _receipt(document: Any, number: int | None, source: Fields, reason: Fields | None) -> Fields:
-    sent = document if isinstance(document, dict) else {}
-    return {
-        "type": "receipt",
-        "schema_version": 1,
-        "status": "rejected" if reason else "accepted",
-        "auction_id": _echo(sent.get("auction_id")),
-        "bidder_id": _echo(sent.get("bidder_id")),
-        "bid_id": _echo(sent.get("bid_id")),
-        "round": number,
-        "source": source,
-        "reason": reason,
-    }
-
-
-def _echo(name: object) -> str | None:
+def _echo(document: Any, field: str) -> str | None:
     """An id if it is safe to repeat, so that the sender of even a rejected record can find its receipt."""
+    name = document.get(field) if isinstance(document, dict) else None
     if not isinstance(name, str) or not 0 < len(name) <= MAX_NAME_LENGTH:
         return None
     # JSON can spell half a surrogate pair, which UTF-8 cannot.

@@ -13,7 +13,7 @@ from prometheus_client import CollectorRegistry
 from clearbid.errors import ClearbidError
 from clearbid.intake import snapshots
 from clearbid.intake.bid_desk import BidDesk
-from clearbid.intake.clock import BrokerClock
+from clearbid.intake.clock import Pace, stopwatch, take_horizon
 from clearbid.intake.command_desk import CommandDesk
 from clearbid.intake.decisions import read_decision
 from clearbid.intake.desk import Desk, Transaction
@@ -40,7 +40,7 @@ async def run(settings: Settings) -> None:
     """Run intake until SIGTERM or SIGINT."""
     topics, registry = Topics.of(settings), CollectorRegistry()
     survey = Survey(settings, registry)
-    open_shift = partial(_open_shift, Observer(registry, survey))
+    open_shift = partial(_open_shift, Observer(registry, survey, topics.receipts))
     inputs = [topics.commands, topics.bids]
     await serve(Service("intake", DEFAULT_HTTP_PORT, inputs, registry, survey, open_shift, nullcontext()), settings)
 
@@ -49,7 +49,7 @@ class _Shift:
     def __init__(self, assignment: Assignment, observer: Observer) -> None:
         self._assignment = assignment
         self._observer = observer
-        self._clock = BrokerClock(assignment)
+        self._pace = Pace()
         self._schedule = Schedule()
         self._commands = TopicPartition(assignment.topics.commands, 0)
         self._source = TopicPartition(assignment.topics.schedule, 0)
@@ -93,9 +93,11 @@ class _Shift:
             return _EXPECTANT_SECONDS
         if self._busy:
             return 0
-        awaited = self._awaited_times()
-        usual = _EXPECTANT_SECONDS if self._clock.has_reached_any(awaited) else _IDLE_SECONDS
-        return max(0.001, min(usual, self._clock.seconds_until_useful(awaited))) if self._desks else _IDLE_SECONDS
+        if not self._desks:
+            return _IDLE_SECONDS
+        records, boundaries = self._awaited_times()
+        usual = _EXPECTANT_SECONDS if self._pace.has_reached_any(records + boundaries) else _IDLE_SECONDS
+        return min(usual, self._pace.wait(stopwatch(), records, boundaries) / 1000)
 
     async def step(self, fetched: dict[TopicPartition, Fetched]) -> None:
         if not self._desks:
@@ -103,10 +105,8 @@ class _Shift:
         for partition, desk in self._desks.items():
             self._assignment.deliver(partition, fetched[partition], desk.inbox)
         new_commands = self._commands in fetched and fetched[self._commands].batches
-        if new_commands or (
-            not self._catching_up_until and self._clock.seconds_until_useful(self._awaited_times()) <= 0
-        ):
-            horizon = await self._clock.horizon()
+        if new_commands or not (self._catching_up_until or self._pace.wait(stopwatch(), *self._awaited_times())):
+            horizon = await take_horizon(self._assignment, self._pace)
             self._observer.saw(horizon)
             for desk in self._desks.values():
                 desk.see(horizon)
@@ -159,8 +159,11 @@ class _Shift:
                 for record in records:
                     self._schedule.apply(*read_decision(record.value))
 
-    def _awaited_times(self) -> list[int]:
-        return [instant for desk in self._desks.values() for instant in desk.awaited_times()]
+    def _awaited_times(self) -> tuple[list[int], list[int]]:
+        """The instants that a horizon must reach for the desks' next records, and for their next boundaries."""
+        desks = self._desks.values()
+        records = [desk.inbox.next_time + 1 for desk in desks if desk.inbox]
+        return records, [boundary for desk in desks if (boundary := desk.next_boundary) is not None]
 
     def _desk(self, partition: TopicPartition) -> Desk:
         topics = self._assignment.topics

@@ -28,20 +28,18 @@ def admit(terms: "Terms", bid: AnyBid) -> AnyBid:
             if item not in terms.items:
                 raise InvalidInput(f"{field_path(('packages', name))}: {terms.no_such_item(item)}", "unknown_item")
             check_units(units, terms.items[item].decimals, ("packages", name, item))
-    spelt_out = {}
+    items, spelt_out = terms.items, {}
     for name, curve in bid.curves.items():
-        traded = terms.items.get(name)
+        traded = items.get(name)
         if traded is None and name not in bid.packages:
             raise InvalidInput(f"curves: {terms.no_such_item(name)}", "unknown_item")
         decimals = traded.decimals if traded else None
         if decimals or type(curve) is Shorthand:
             curve = spelt_out[name] = _spell_out(name, curve, decimals)
-        for number, segment in enumerate(curve, 1):
-            if segment.end is None and (cause := _unbounded(terms, bid, name, number, segment)):
-                raise InvalidInput(
-                    f"{field_path(('curves', name))}: segment {number} has no end, and {cause}, so the round could be "
-                    "unbounded; give it an end"
-                )
+        for segment in curve:
+            if segment.end is None:
+                _check_bounded(terms, bid, name, curve)
+                break
     return bid.model_copy(update={"curves": bid.curves | spelt_out}) if spelt_out else bid
 
 
@@ -66,6 +64,15 @@ def _spell_out(name: str, curve: list[Segment], decimals: int | None) -> list[Se
         return spell_out(curve, least_quantity(decimals))
     except InvalidInput as problem:
         raise InvalidInput(f"{field_path(('curves', name))}: {problem}") from None
+
+
+def _check_bounded(terms: "Terms", bid: Bid, name: str, curve: list[Segment]) -> None:
+    for number, segment in enumerate(curve, 1):
+        if segment.end is None and (cause := _unbounded(terms, bid, name, number, segment)):
+            raise InvalidInput(
+                f"{field_path(('curves', name))}: segment {number} has no end, and {cause}, so the round could be "
+                "unbounded; give it an end"
+            )
 
 
 def _unbounded(terms: "Terms", bid: Bid, curve: str, number: int, segment: Segment) -> str | None:

@@ -339,6 +339,7 @@ def _read_input(document: Any, models: dict[str, type[_Input]], default_type: st
     if not isinstance(kind, str) or kind not in models:
         raise InvalidInput(f"type: on this topic it must be {' or '.join(models)}")
     try:
-        return models[kind].model_validate(document)
+        event: _Input = models[kind].__pydantic_validator__.validate_python(document)
     except ValidationError as error:
         raise explain(error) from None
+    return event

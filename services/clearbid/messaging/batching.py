@@ -58,7 +58,7 @@ def _builder() -> DefaultRecordBatchBuilder:
 def _compress(batches: list[bytearray], codec: int) -> None:
     for batch in batches:
         plain = bytes(batch[_RECORDS:])
-        packed = cramjam.zstd.compress(plain, 3) if codec == ZSTD else zlib.compress(plain, 1, zlib.MAX_WBITS | 16)
+        packed = cramjam.zstd.compress(plain, 1) if codec == ZSTD else zlib.compress(plain, 1, zlib.MAX_WBITS | 16)
         batch[_RECORDS:] = bytes(packed)
         batch[_CODEC] |= codec
         struct.pack_into(">i", batch, _LENGTH, len(batch) - _LEADER_EPOCH)

@@ -4,11 +4,13 @@ All entries of one auction share a partition. A round is whole once its Closing 
 of the bids topic are there, in any order.
 """
 
+from json.encoder import encode_basestring as json_text
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field, TypeAdapter
 
-from clearbid.messaging.records import Stored
+from clearbid.market.events import Submission
+from clearbid.messaging.records import Incoming, Stored
 
 # Reading the bids and publishing come on top of a round's time limit.
 _MARGIN_MS = 2000
@@ -45,6 +47,17 @@ class Accepted(_Entry):
             # Nothing here depends on the storing, so a replayed copy ranks exactly as its original.
             return self.revision, self.signed.sequence, int.from_bytes(self.signed.signature.encode())
         return self.revision, self.stored_at, self.partition, self.offset
+
+
+def encode_accepted(sent: Submission, number: int, partition: int, record: Incoming, signed: Signed | None) -> bytes:
+    """What `Accepted.encode` would give, in a fraction of the time."""
+    line = (
+        f'{{"schema_version":1,"auction_id":{json_text(sent.auction_id)},"round":{number},"type":"{sent.type}",'
+        f'"bidder_id":{json_text(sent.bidder_id)},"bid_id":{"null" if sent.bid_id is None else json_text(sent.bid_id)},'
+        f'"revision":{sent.revision},"stored_at":{record.timestamp},"partition":{partition},"offset":{record.offset},'
+        f'"signed":{"null" if signed is None else signed.model_dump_json()}}}\n'
+    )
+    return line.encode() + (record.value or b"")
 
 
 class Seal(_Entry):

@@ -25,7 +25,9 @@ from clearbid.messaging.topics import Topics
 # Kafka takes some ten seconds to notice a dead broker and replace it as leader.
 FAILOVER_SECONDS = 15
 _RETRY_SECONDS = 0.05
-_FIRST_FETCH_BYTES, _MOST_FETCH_BYTES = 16 * 1024, 1024 * 1024
+_LEAST_FETCH_BYTES, _MOST_FETCH_BYTES = 16 * 1024, 1024 * 1024
+# As stored, which is mostly compressed.
+_USUAL_RECORD_BYTES = 200
 _EARLIEST, _LATEST = -2, -1
 # Asked as a consumer, a leader leaves out records that it has stamped but not yet replicated. Asked with the
 # debugging id, -2, a follower answers too, from a log that may be shorter. Any other id gets the leader's true end.
@@ -73,6 +75,20 @@ class Cluster:
         """The offset after everything stamped so far, including records of transactions that are still open."""
         return await self._patiently(partial(self._offsets, list(partitions), _LATEST))
 
+    async def topic_ends(self, *topics: str) -> dict[TopicPartition, int]:
+        """The log ends of all partitions that these topics have now, each from its present leader.
+
+        The known leaders are asked while the metadata is refreshed, and again only if it has changed.
+        """
+        known = self._leaders(topics)
+        refreshed, ends = await asyncio.gather(
+            self.refresh(), self._offsets(list(known), _LATEST), return_exceptions=True
+        )
+        if refreshed is not None:
+            raise refreshed
+        leaders = self._leaders(topics)
+        return ends if leaders == known and isinstance(ends, dict) else await self.log_ends(leaders)
+
     async def readable_ends(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
         """How far a reader of committed records could be by now."""
         return await self._patiently(partial(self._offsets, list(partitions), _LATEST, _AS_CONSUMER, _COMMITTED))
@@ -88,7 +104,7 @@ class Cluster:
 
     async def read(self, partition: TopicPartition, start: int, end: int) -> AsyncGenerator[Batch, None]:
         """The committed batches that hold these offsets, which must lie below a readable end."""
-        size = _FIRST_FETCH_BYTES
+        size = min(max(_LEAST_FETCH_BYTES, _USUAL_RECORD_BYTES * (end - start)), _MOST_FETCH_BYTES)
         while start < end:
             batches, start = await self._patiently(partial(self._fetch, partition, start, size))
             for batch in batches:
@@ -132,6 +148,10 @@ class Cluster:
                 if offset >= 0:
                     checkpoints[TopicPartition(topic, number)] = Checkpoint(offset, state or "")
         return checkpoints
+
+    def _leaders(self, topics: Iterable[str]) -> dict[TopicPartition, int | None]:
+        partitions = (partition for topic in topics for partition in self.partitions(topic))
+        return {partition: self._client.cluster.leader_for_partition(partition) for partition in partitions}
 
     def _leader(self, partition: TopicPartition) -> int:
         leader: int | None = self._client.cluster.leader_for_partition(partition)

@@ -45,6 +45,8 @@ class Inbox:
     def __init__(self, offset: int, turn: Turn | None = None, *, is_trusted: bool = False) -> None:
         """Resumes where `bookmark` said. Only the services' own records are trusted."""
         self.held_bytes = 0
+        # Whether the next record is from the same batch as the last, and so became final at the same time.
+        self.is_within_batch = False
         self._start = self._received = offset
         self._resumed = turn or Turn(offset)
         self._is_trusted = is_trusted
@@ -96,7 +98,8 @@ class Inbox:
                 self._records = dropwhile(lambda record: record.offset < head.first, self._records)
         record = next(self._records)
         self._next = record.offset + 1
-        if self._next == head.batch.end:
+        self.is_within_batch = self._next != head.batch.end
+        if not self.is_within_batch:
             self._final.popleft()
             self._records = None
             self.held_bytes -= head.batch.size + _BATCH_OVERHEAD

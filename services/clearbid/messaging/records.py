@@ -1,16 +1,12 @@
 """The shapes in which records enter and leave the services' logic, which itself does no I/O."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
-import pydantic_core
 from pydantic import BaseModel, ConfigDict
 
 # An input of MAX_RECORD_BYTES grows by a small factor on its way to a book entry, an award or a summary.
 MAX_OUTPUT_BYTES = 8 * 1024 * 1024
-
-Fields = dict[str, Any]
-"""All the fields of a model, in its order. What is written for every bid takes a third of the time in this form."""
 
 
 class Incoming(Protocol):
@@ -68,14 +64,8 @@ class Stored(BaseModel):
     schema_version: Literal[1] = 1
 
     def encode(self, attachment: bytes = b"") -> bytes:
-        return encode(self, attachment)
+        return b"%b\n%b" % (to_json(self), attachment)
 
 
-def encode(line: Stored | Fields, attachment: bytes) -> bytes:
-    return b"%b\n%b" % (to_json(line), attachment)
-
-
-def to_json(model: BaseModel | Fields) -> bytes:
-    if isinstance(model, dict):
-        return pydantic_core.to_json(model)
+def to_json(model: BaseModel) -> bytes:
     return model.__pydantic_serializer__.to_json(model)
