@@ -91,7 +91,7 @@ def test_extreme_prices_are_never_wrong_and_nearly_always_proven():
 )
 def test_the_paths_of_large_rounds_give_the_same_optima(module, name, value, monkeypatch):
     monkeypatch.setattr(module, name, value)
-    monkeypatch.setattr(search, "is_tender", lambda *_: False)
+    monkeypatch.setattr(search, "tender_engine", lambda *_: None)
     monkeypatch.setattr(enumeration, "refusal", lambda *_: "switched off")
     for seed in range(1000, 1030):
         data, optimum = seeded("business_rules", seed)
@@ -201,7 +201,7 @@ def test_many_factors_keep_to_a_spend_limit(monkeypatch):
 
 
 def test_the_largest_winners_stand_in_when_counting_finds_nothing_in_time(monkeypatch):
-    monkeypatch.setattr(search, "is_tender", lambda *_: False)
+    monkeypatch.setattr(search, "tender_engine", lambda *_: None)
     monkeypatch.setattr(ByEngines, "take_on", lambda *_: check_time(0))
     monkeypatch.setattr(enumeration, "refusal", lambda *_: "switched off")
     bids = [seller("a", x=1, y=1, z=5), seller("b", x=2, y=2, z=1)]

@@ -7,17 +7,18 @@ import pytest
 from pydantic import Field
 
 import clearbid
-from benchmarks import tenders
+from benchmarks import public, tenders
 from clearbid import solver
 from clearbid.market.bids import Bid
 from clearbid.solver import search
 from clearbid.solver.core.budget import Budget
 from clearbid.solver.core.statistics import Statistics
 from clearbid.solver.engines import general
+from clearbid.solver.engines.mip.search import MipSearch
 from clearbid.solver.engines.tender import leaf, splitting
 from clearbid.solver.engines.tender import search as tender_search
 from clearbid.solver.engines.tender.building import build_tender
-from clearbid.solver.engines.tender.engine import start_from_tender
+from clearbid.solver.engines.tender.engine import tender_engine
 from clearbid.solver.model import grouping, lowering
 from clearbid.solver.model.evaluation import Evaluator
 from clearbid.solver.model.variation import Variation
@@ -73,10 +74,14 @@ def test_every_method_tells_the_truth_under_all_terms_together(kind):
     [
         [(leaf, "MOST_ROWS", -1)],
         [(tender_search, "_WORK_BEFORE_HIGHS", 0), (tender_search, "_SLICE", 0)],
-        [(search, "is_tender", lambda *_: False), (search, "_SOLVES_BEFORE_A_PROGRAM", 10**9)],
-        [(search, "is_tender", lambda *_: False), (search, "_SOLVES_BEFORE_A_PROGRAM", 0)],
-        [(search, "is_tender", lambda *_: False), (search, "_SOLVES_BEFORE_A_PROGRAM", 0), (general, "_MOST_ROWS", 0)],
-        [(search, "is_tender", lambda *_: False), (grouping, "_MOST_MULTIPLES", 0)],
+        [(search, "tender_engine", lambda *_: None), (search, "_SOLVES_BEFORE_A_PROGRAM", 10**9)],
+        [(search, "tender_engine", lambda *_: None), (search, "_SOLVES_BEFORE_A_PROGRAM", 0)],
+        [
+            (search, "tender_engine", lambda *_: None),
+            (search, "_SOLVES_BEFORE_A_PROGRAM", 0),
+            (general, "_MOST_ROWS", 0),
+        ],
+        [(search, "tender_engine", lambda *_: None), (grouping, "_MOST_MULTIPLES", 0)],
     ],
     ids=["cores-to-highs", "root-to-highs", "branch-and-price", "own-program", "highs-program", "fine-steps"],
 )
@@ -146,7 +151,9 @@ def test_a_tender_with_a_package_starts_from_an_award_that_needs_none(family):
     optimum, bid = exact(clear(data)["total"]), data["bids"][0]
     bid["packages"], bid["curves"]["kit"] = {"kit": {"item1": 1, "item2": 1}}, [{"end": 1, "unit_price": 1}]
     model = lowering.lower(clearbid.Round.model_validate(data), math.inf).model
-    start = Evaluator(model).evaluate(start_from_tender(model, Variation(), Budget(math.inf)).solution)
+    proposal, is_final = tender_engine(model, math.inf).solve(Variation(), Budget(math.inf))
+    start = Evaluator(model).evaluate(proposal.solution)
+    assert not is_final and proposal.bound == -math.inf
     assert start.is_feasible and optimum <= start.cost < 1.01 * optimum
 
 
@@ -168,6 +175,39 @@ def test_splitting_every_leaf_loses_no_optimum(family, monkeypatch):
         theirs = clear(data, method="milp")["total"]
         assert_optimal(data, clear(data), None if theirs is None else exact(theirs))
     assert any(splits)
+
+
+def with_capacities(seed):
+    """Plain prices, a fee, and a capacity in units or in money."""
+    rng, items, bids = random.Random(seed), {f"item{number}": {"quantity": 4 + 9 * number} for number in range(7)}, []
+    for number in range(6):
+        curves = {name: [{"end": rng.randint(20, 60), "unit_price": rng.randint(5, 9)}] for name in items}
+        measure, most = rng.choice([("quantity", rng.randint(40, 90)), ("spend", rng.randint(300, 600))])
+        order = {"measure": measure, "max": most, "tiers": [{"fixed_price": rng.randint(20, 200)}]}
+        bids.append({"bidder_id": f"supplier{number}", "curves": curves, "order": order})
+    return {"exact": seed % 2 == 0, "items": items, "bids": bids}
+
+
+def test_capacities_call_for_a_least_number_of_winners_that_the_optimum_has():
+    for seed in range(8):
+        data = with_capacities(seed)
+        theirs = clear(data, method="milp")
+        assert_optimal(data, clear(data), exact(theirs["objective"]))
+        tender, _ = build_tender(lowering.lower(clearbid.Round.model_validate(data), math.inf).model, math.inf)
+        assert 2 <= tender.least_winners <= sum(award["won"] for award in theirs["awards"])
+
+
+def test_cuts_spare_most_nodes_under_spend_caps_on_single_units(monkeypatch):
+    def solved():
+        rng, statistics = random.Random(1), Statistics()
+        data = public.spend_caps("10 100 " + " ".join(str(rng.randint(10, 50)) for _ in range(1000)))
+        result = solver.clear_and_record(clearbid.Round.model_validate(data), statistics)
+        return (result.status, result.total), statistics.engines["mip"].nodes
+
+    result, nodes = solved()
+    monkeypatch.setattr(MipSearch, "strengthened", lambda search, *_: search)
+    uncut_result, uncut_nodes = solved()
+    assert result == uncut_result and result[0] == "optimal" and 3 * nodes < uncut_nodes
 
 
 def test_packs_that_cannot_add_up_to_an_exact_quantity_need_no_search():

@@ -57,7 +57,7 @@ def clear_and_record(
         if not 0 <= float(gap) <= 1:
             raise InvalidInput("gap: must be a fraction from 0 to 1; write 1% as 0.01")
         round_ = round_.model_copy(update={"gap": Decimal(str(gap))})
-    if not is_compiled():
+    if not (_is_warm or is_compiled()):
         if result := _clear_uncompiled(round_, method, statistics):
             return result
         statistics.is_compiling = True

@@ -13,6 +13,7 @@ from clearbid.solver.engines.heuristics.prices import item_prices
 from clearbid.solver.engines.heuristics.search import LocalSearch
 from clearbid.solver.engines.lp.conflict_graph import ConflictSearch
 from clearbid.solver.engines.lp.reduction import core_at
+from clearbid.solver.engines.mip.cuts import with_cuts
 from clearbid.solver.engines.mip.search import MipSearch
 from clearbid.solver.engines.parts import Parts
 from clearbid.solver.engines.single_item.search import search_item
@@ -50,20 +51,25 @@ def rehearse(rules: bool, packages: bool, terms: bool) -> None:
 
 
 def _rehearse_tender() -> None:
-    """Two cheap offers that cannot cover the demand together, so that every stage has something to do."""
-    order = {"measure": "quantity", "max": 4, "tiers": [{"fixed_price": 1}]}
+    """Two of the offers would do if lots could be split, but all three are needed. So every stage has work to do."""
+    order = {"measure": "quantity", "max": 5, "tiers": [{"fixed_price": 1}]}
     lots = {name: [{"start": 3, "end": 3, "unit_price": 1}] for name in "xyz"}
-    bids = [{"bidder_id": name, "curves": lots, "order": order} for name in "ab"]
+    bids = [{"bidder_id": name, "curves": lots, "order": order} for name in "abc"]
     round_ = Round.model_validate({"items": {name: {"quantity": 3} for name in lots}, "bids": bids})
-    tender, choices = build_tender(lower(round_, math.inf).model, math.inf)
+    built = build_tender(lower(round_, math.inf).model, math.inf)
+    assert built is not None
+    tender, choices = built
     budget, decided = Budget(math.inf), choices._replace(may_lose=np.zeros(len(bids), np.bool_))
     next(TenderSearch(tender, choices.copy(), Incumbent(), budget).steps(), None)
-    LeafSearch(tender, decided, Incumbent(), budget, plan_space(8)).improve_multipliers()
+    leaf = LeafSearch(tender, decided, Incumbent(), budget, plan_space(8))
+    leaf.bound = -math.inf  # A closed leaf would leave its multipliers alone.
+    leaf.improve_multipliers()
     options, is_needed = tender.options[choices.options], np.zeros(len(choices.options), np.bool_)
     core = formulate(tender._replace(sense=tender.sense * AT_MOST), decided, choices.options, options, is_needed, True)[
         0
     ]
     assert core is not None
+    with_cuts(core.program, core.program.upper)
     MipSearch(core).advance(Incumbent(), math.inf, 1, budget)
 
 

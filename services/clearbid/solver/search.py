@@ -10,8 +10,7 @@ from clearbid.solver.constraints.relaxations import ByEngines, ByEnumeration
 from clearbid.solver.core.budget import Budget
 from clearbid.solver.core.clock import OutOfTime
 from clearbid.solver.engines.general import solve_program
-from clearbid.solver.engines.tender.building import is_tender
-from clearbid.solver.engines.tender.engine import TenderEngine, start_from_tender
+from clearbid.solver.engines.tender.engine import TenderEngine, tender_engine
 from clearbid.solver.model.evaluation import WIDE, Evaluator
 from clearbid.solver.model.merit_order import MeritOrder
 from clearbid.solver.model.model import Model
@@ -27,7 +26,7 @@ class Search:
     def __init__(self, model: Model, may_merge: bool = True) -> None:
         self.model, self._merges = model, may_merge and model.is_two_sided
         self._engines: ByEngines | None = None
-        self._is_tender: bool | None = None
+        self._may_be_tender = model.has_terms
         self._tender_engine: TenderEngine | None = None
 
     @cached_property
@@ -58,17 +57,15 @@ class Search:
         return grouping.group_offer[grouping.exploded].tolist() if grouping else []
 
     def _auto(self, base: Variation, budget: Budget) -> Proposal:
-        model = self.model
-        if self._is_tender is None:
-            self._is_tender = is_tender(model, budget.deadline)
-        if self._is_tender:
+        model, start = self.model, UNKNOWN
+        if self._may_be_tender and not self._tender_engine:
             with budget.statistics.timing("tender"):
-                self._tender_engine = self._tender_engine or TenderEngine(self.evaluator, budget.deadline)
+                self._tender_engine = tender_engine(model, budget.deadline)
+            self._may_be_tender = self._tender_engine is not None
+        if self._tender_engine:
             start, is_final = self._tender_engine.solve(base, budget)
             if is_final:
                 return start
-        else:
-            start = start_from_tender(model, base, budget)
         try:
             engines = self._engines = self._engines or ByEngines(model, budget.deadline)
         except OutOfTime:

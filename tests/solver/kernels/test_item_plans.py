@@ -11,8 +11,8 @@ from clearbid.solver.engines.tender.plans import plan_space
 
 
 @kernel
-def solve(item, count, gap, space):
-    return solve_item(item, count, gap, space)
+def solve(item, count, gap, work, space):
+    return solve_item(item, count, gap, work, space)
 
 
 def random_item(rng):
@@ -48,7 +48,7 @@ def test_it_finds_the_best_plan_and_marks_all_within_the_gap():
         for place, line in enumerate(lines):
             space.lines[place] = (*line, place, 0, 0, 0, 0)
         with trial(100):
-            cost, bound = solve(item, len(lines), gap, space)
+            cost, bound = solve(item, len(lines), gap, 10_000, space)
         every = list(plans(item, lines))
         best = min((cost for cost, _ in every), default=math.inf)
         assert bound <= best and [cost, bound] == pytest.approx([best, best])
@@ -58,3 +58,25 @@ def test_it_finds_the_best_plan_and_marks_all_within_the_gap():
             assert (line["patterns"] == space.counts[1]) == all(near)
             left_out += line["least"] > line["most"]
     assert left_out > 50
+
+
+def test_with_no_work_to_spare_the_item_price_still_marks_all_within_the_gap():
+    narrowed = needed = 0
+    for seed in range(400):
+        (item, lines), space, gap = random_item(random.Random(seed)), plan_space(8), 3.0
+        lines = [(1, line[1], 1, line[3], 0, line[5], 0) for line in lines] if seed % 2 else lines
+        lines = [(max(line[0], item.demand) if line[1] > item.demand else line[0], *line[1:]) for line in lines]
+        item = item._replace(least_lines=0, most_lines=9) if seed % 2 else item
+        for place, line in enumerate(lines):
+            space.lines[place] = (*line, place, 0, 0, 0, 0)
+        with trial(100):
+            _, bound = solve(item, len(lines), gap, 0, space)
+        every = list(plans(item, lines))
+        assert all(bound <= cost for cost, _ in every)
+        for index, line in enumerate(space.lines[: len(lines)] if every else ()):
+            near = [taken.get(index, 0) for cost, taken in every if cost < bound + gap]
+            assert all(line["least"] <= quantity <= line["most"] for quantity in near if quantity)
+            assert all(near) or line["patterns"] != space.counts[1]
+            narrowed += 0 <= line["most"] - line["least"] < line["high"] - line["low"]
+            needed += line["patterns"] == space.counts[1]
+    assert narrowed > 50 and needed > 50

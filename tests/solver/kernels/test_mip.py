@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+from dataclasses import replace
 
 import highspy
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 from clearbid.solver.core.budget import Budget
 from clearbid.solver.core.incumbent import Incumbent
 from clearbid.solver.engines.highs.builder import ProgramBuilder
+from clearbid.solver.engines.mip.cuts import with_cuts
 from clearbid.solver.engines.mip.reduction import Domains, Reduced, reduce_program
 from clearbid.solver.engines.mip.search import MipSearch
 
@@ -72,3 +74,18 @@ def test_the_reduction_loses_no_solution_and_the_search_finds_the_best(is_plain)
         assert search.is_finished and search.bound <= best
         assert [incumbent.cost, search.bound] == pytest.approx([best, best], abs=1e-8)
     assert narrowed > 10
+
+
+@pytest.mark.parametrize("scale", [1, 0.1, 1e9 / 3])
+def test_cuts_keep_every_solution_and_cut_off_the_point(scale):
+    cut = 0
+    for seed in range(150):
+        whole, point = random_program(seed), np.random.default_rng(seed).integers(0, 5, 6) / 4
+        point *= whole.upper
+        rows = {name: scale * getattr(whole, name) for name in ("term_weight", "row_low", "row_high")}
+        if program := with_cuts(replace(whole, **rows), point):
+            kept = replace(program, row_low=np.full_like(program.row_low, -np.inf), row_high=program.row_high.copy())
+            kept.row_high[: len(whole.row_low)] = np.inf
+            assert all(map(kept.allows, solutions(whole, is_plain=True))) and not kept.allows(point)
+            cut += 1
+    assert cut > 50

@@ -38,7 +38,7 @@ def _steps(program: Program, incumbent: Incumbent, budget: Budget, is_highs_alon
         if (reduced := reduce_program(program)) is None:
             incumbent.prove(math.inf)
             return True
-        search = MipSearch(reduced)
+        search = MipSearch(reduced).strengthened(incumbent.cutoff, budget.deadline)
         search.advance(incumbent, incumbent.cutoff, _OWN_WORK, budget)
         incumbent.prove(search.bound)
         if incumbent.is_settled:

@@ -111,7 +111,7 @@ class Evaluator:
         costs = (
             int(model.sign[offer]) * trade.price + model.linkage(offer).handicap for offer, trade in trades.items()
         )
-        return Evaluation(solution, trades, sum(costs, ZERO), list(self._broken(trades)))
+        return Evaluation(solution, trades, sum(costs, ZERO), list(self._broken(solution, trades)))
 
     def trades(self, solution: Solution, tiers: Mapping[int, int] | None) -> dict[int, Trade]:
         offers: dict[int, list[int]] = {offer: [] for offer in tiers or ()} | self.model.by_offer(solution)
@@ -140,13 +140,18 @@ class Evaluator:
                 total += measure.price * trade.price
         return total
 
-    def _broken(self, trades: Mapping[int, Trade]) -> Iterator[Constraint]:
+    def _broken(self, solution: Solution, trades: Mapping[int, Trade]) -> Iterator[Constraint]:
         for constraint in self.model.constraints:
+            concerned = trades
             if constraint.condition != ALWAYS:
                 trade = trades.get(self.owner(constraint))
                 if trade is None or not self._binds(constraint, trade):
                     continue
-            if not constraint.admits(self.value(constraint, trades)):
+            elif not constraint.measure.price:
+                # With a limit on each of many items, few of the winners have a part in any one.
+                offers = map(self._curve_offer.__getitem__, solution.keys() & constraint.scope.keys())
+                concerned = {offer: trades[offer] for offer in offers}
+            if not constraint.admits(self.value(constraint, concerned)):
                 yield constraint
 
     def _binds(self, constraint: Constraint, trade: Trade) -> bool:

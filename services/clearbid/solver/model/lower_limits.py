@@ -80,15 +80,17 @@ class _Writer:
             if MEASURES[limit.measure].is_share:
                 scale *= sum(self._round.items[name].quantity for name in lot or names)
             low, high = (None if end is None else end * scale for end in (limit.min, limit.max))
-            scopes = self._scopes(offers, lot)
             if measure.price:
-                self._priced.update(scopes)
+                self._priced.update(range(len(numbers)) if offers is None else offers)
             if limit.is_for_each_bidder:
-                for scope in scopes.values():
+                for scope in self._scopes(offers, lot).values():
                     self._add(measure, scope, low, high, IF_TRADING)
+            elif offers is None and lot is None:
+                every_curve = dict(enumerate(self._curve_units[: self._first_curve[len(numbers)]]))
+                self._add(measure, every_curve, low, high, ALWAYS)
             else:
                 together: Scope = {}
-                for scope in scopes.values():
+                for scope in self._scopes(offers, lot).values():
                     together |= scope
                 self._add(measure, together, low, high, ALWAYS)
 

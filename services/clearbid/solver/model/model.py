@@ -51,6 +51,11 @@ class Linkage(NamedTuple):
     handicap: Decimal = ZERO
 
     @property
+    def has_boxes(self) -> bool:
+        """Whether what it trades on one curve can bear on the factor of another, or rule it out."""
+        return bool(self.rules or self.exclusive)
+
+    @property
     def has_order_terms(self) -> bool:
         return bool(self.handicap) or (self.tiers is not UNLINKED.tiers and tuple(self.tiers) != UNLINKED.tiers)
 
@@ -165,6 +170,11 @@ class Model:
     @cached_property
     def has_steps(self) -> bool:
         return bool(self.segments.step.max(initial=1) > 1)
+
+    @cached_property
+    def has_terms(self) -> bool:
+        """Whether it has side constraints, steps or terms on an order."""
+        return bool(self.constraints) or self.has_steps or any(each.has_order_terms for each in self.linkages.values())
 
     @cached_property
     def is_two_sided(self) -> bool:

@@ -1,11 +1,13 @@
 """Runs the compiled branch and bound on a reduced program."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from clearbid.solver.core.arrays import DEFLATION, Floats
 from clearbid.solver.core.budget import Budget
+from clearbid.solver.core.clock import clock
 from clearbid.solver.core.incumbent import Incumbent
 from clearbid.solver.engines.highs.program import Program
 from clearbid.solver.engines.mip import branching
@@ -21,12 +23,14 @@ from clearbid.solver.engines.mip.branching import (
     WAITING,
     Tree,
 )
+from clearbid.solver.engines.mip.cuts import with_cuts
 from clearbid.solver.engines.mip.dual_simplex import Tableau
 from clearbid.solver.engines.mip.reduction import Reduced
 
 # The inverse of the basis is dense, so its memory and each pivot grow with the square of the rows.
 MOST_ROWS = 1_500
 
+_MOST_CUTTING_ROUNDS, _GAIN_OF_A_ROUND, _WIDE_GAP = 8, 0.02, 0.02
 _FIRST_NODES, _MOST_NODES = 2_048, 2**23
 
 
@@ -72,6 +76,21 @@ class MipSearch:
         duals = np.zeros(len(self._reduced.whole.row_low))
         duals[self._reduced.rows] = self._lp.reduced_cost[len(self._tree.best) :] * self._cost_scale / self._row_scales
         return duals
+
+    def strengthened(self, cutoff: float, deadline: float) -> "MipSearch":
+        """The search with cutting planes, if they bring its bound clearly closer to the cutoff. Call it first."""
+        best, least_gain = self, _GAIN_OF_A_ROUND * min(cutoff - self.bound, _WIDE_GAP * abs(self.bound))
+        for _ in range(_MOST_CUTTING_ROUNDS):
+            if not best.is_relaxation_solved or best.bound >= cutoff or clock() > deadline:
+                break
+            program = with_cuts(best._reduced.program, best._lp.value[: self.columns])
+            if program is None or len(program.row_low) > MOST_ROWS:
+                break
+            search = MipSearch(replace(self._reduced, program=program))
+            if not search.bound > best.bound + least_gain:
+                break
+            best = search
+        return best
 
     def advance(self, incumbent: Incumbent, cutoff: float, work: int, budget: Budget) -> None:
         """Offer the incumbent what lies below the cutoff, which must not rise between calls."""

@@ -32,13 +32,13 @@ class Alternatives(NamedTuple):
         is_allowed[boxed] = self.flags[flags + 1 + segment[boxed] - model.first_segment[curves]]
         return is_allowed
 
-    def forced_curves(self, model: Model) -> list[tuple[int, int]]:
-        """Each alternative and curve where the box does not let that curve rest."""
+    def forced_curves(self, model: Model) -> tuple[Ints, Ints]:
+        """The alternatives and curves where the box does not let that curve rest."""
         boxed = (self.box_flag >= 0).nonzero()[0]
         begins, ends = (model.first_curve[self.offer[boxed] + side] for side in (0, 1))
         alternative, curve = boxed.repeat(ends - begins), ranges(begins, ends)
         is_forced = ~self.flags[self._rest_flags(model, alternative, curve)]
-        return list(zip(alternative[is_forced].tolist(), curve[is_forced].tolist(), strict=True))
+        return alternative[is_forced], curve[is_forced]
 
     def _rest_flags(self, model: Model, alternative: Ints, curve: Ints) -> Ints:
         """Each earlier curve of the offer takes up a flag for resting, and one for each segment."""
@@ -48,7 +48,7 @@ class Alternatives(NamedTuple):
 
 
 def list_alternatives(model: Model, deadline: float) -> Alternatives:
-    ruled = {offer: linkage for offer, linkage in model.linkages.items() if linkage.rules or linkage.exclusive}
+    ruled = {offer: linkage for offer, linkage in model.linkages.items() if linkage.has_boxes}
     plain = [
         (offer, number, float(factor), float(constant), float(linkage.handicap), -1)
         for offer, linkage in enumerate(map(model.linkage, range(len(model.sign))))

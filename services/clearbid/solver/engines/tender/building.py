@@ -1,15 +1,21 @@
 """Writes the model as a tender, if it is one."""
 
-from collections.abc import Iterator
 from decimal import Decimal
-from typing import NamedTuple
 
 import numpy as np
 
 from clearbid.solver.core.arrays import AT_LEAST, AT_MOST, DEFLATION, NO_END, Flags, Floats, Ints, ints, ranges
 from clearbid.solver.core.clock import check_time
-from clearbid.solver.engines.tender.alternatives import list_alternatives
+from clearbid.solver.engines.tender.alternatives import Alternatives, list_alternatives
 from clearbid.solver.engines.tender.layout import OPTION, Choices, Tender
+from clearbid.solver.engines.tender.rows import (
+    Rows,
+    constraint_rows,
+    fitting_ends,
+    measure_rows,
+    trading_rows,
+    unit_capacities,
+)
 from clearbid.solver.model.model import ALWAYS, IF_TRADING, Constraint, Measure, Model
 from clearbid.solver.model.tightening import with_useful_ends
 
@@ -18,18 +24,27 @@ _MOST_LINES_AN_ITEM, _MOST_OFFERS_AN_ITEM = 6, 4
 _LARGEST_QUANTITY, _PRICE_SPREAD = 10**9, 1e13
 
 
-def has_terms(model: Model) -> bool:
-    return bool(model.constraints) or model.has_steps or any(each.has_order_terms for each in model.linkages.values())
+def build_tender(model: Model, deadline: float) -> tuple[Tender, Choices] | None:
+    """The tender, whose offers are in order of rank, and all of its choices. None if the model does not suit."""
+    if not is_tender(model):
+        return None
+    alternatives = list_alternatives(model, deadline)
+    boxes = np.bincount(alternatives.offer[alternatives.tier <= 0])
+    options = np.diff(model.first_segment[model.first_curve])[alternatives.offer].sum()
+    if len(alternatives.exploded) or boxes.max() > _MOST_BOXES or options > _MOST_OPTIONS:
+        return None
+    check_time(deadline)
+    return _Builder(model, alternatives, deadline).finish()
 
 
-def is_tender(model: Model, deadline: float) -> bool:
-    """Whether the engine can take the model, and suits it: it has terms, few offers, and few lines an item."""
-    if not has_terms(model):
+def is_tender(model: Model) -> bool:
+    """Whether it has terms that rows can state, few offers, and few lines an item."""
+    if not model.has_terms:
         return False
     if model.has_packages or model.is_two_sided or not len(model.sign) or model.demand.max() > _LARGEST_QUANTITY:
         return False
     # Bundle rules among many offers suit the Lagrangian engine better.
-    has_rules = any(linkage.rules or linkage.exclusive for linkage in model.linkages.values())
+    has_rules = any(linkage.has_boxes for linkage in model.linkages.values())
     if len(model.sign) > (1 if has_rules else _MOST_OFFERS_AN_ITEM) * len(model.demand):
         return False
     if not all(_is_linear(model, constraint) for constraint in model.constraints):
@@ -43,15 +58,7 @@ def is_tender(model: Model, deadline: float) -> bool:
         np.mean(largest * _MOST_LINES_AN_ITEM >= model.demand) >= 0.5
         and max([terms.max(), *constants]) <= _PRICE_SPREAD * terms[terms > 0].min(initial=np.inf)
         and ends.max() <= _LARGEST_QUANTITY
-        and _has_few_alternatives(model, deadline)
     )
-
-
-def _has_few_alternatives(model: Model, deadline: float) -> bool:
-    alternatives = list_alternatives(model, deadline)
-    boxes = np.bincount(alternatives.offer[alternatives.tier <= 0])
-    options = np.diff(model.first_segment[model.first_curve])[alternatives.offer].sum()
-    return bool(not len(alternatives.exploded) and boxes.max() <= _MOST_BOXES and options <= _MOST_OPTIONS)
 
 
 def _is_linear(model: Model, constraint: Constraint) -> bool:
@@ -62,27 +69,10 @@ def _is_linear(model: Model, constraint: Constraint) -> bool:
     return not needs_whole_offers or model.holds_whole_offers(constraint.scope)
 
 
-class _Row(NamedTuple):
-    options: Ints
-    per_unit: Floats
-    per_line: Floats
-    alternatives: Ints
-    weights: Floats
-    limit: float
-    owner: int
-
-
-def build_tender(model: Model, deadline: float) -> tuple[Tender, Choices]:
-    """The tender, whose offers are in order of rank, and all of its choices."""
-    check_time(deadline)
-    return _Builder(model, deadline).finish()
-
-
 class _Builder:
-    def __init__(self, model: Model, deadline: float) -> None:
-        self.deadline = deadline
-        self.model, self.alternatives = model, list_alternatives(model, deadline)
-        self.owner, self.tier, self.factor, self.price, self.handicap = self.alternatives[:5]
+    def __init__(self, model: Model, alternatives: Alternatives, deadline: float) -> None:
+        self.model, self.alternatives, self.deadline = model, alternatives, deadline
+        self.owner, _, self.factor, self.price, self.handicap = alternatives[:5]
         self.first_alternative = model.rank[self.owner].searchsorted(np.arange(len(model.sign) + 1))
         self.least_lines, self.most_lines = np.zeros(len(model.demand), np.int64), np.full(len(model.demand), NO_END)
         self.is_counted_line = np.zeros(len(model.product), np.bool_)
@@ -166,81 +156,30 @@ class _Builder:
         room = np.where(model.sense == AT_LEAST, NO_END, model.demand - others)
         return (model.demand * is_sole)[item], room[item]
 
-    def _rows(self) -> Iterator[_Row]:
-        model, options = self.model, self.options
-        by_curve = np.argsort(options["curve"], kind="stable") if self.constraints else ints([])
-        first_of_curve = np.searchsorted(options["curve"][by_curve], np.arange(len(model.product) + 1))
-        for constraint in self.constraints:
-            check_time(self.deadline)
-            measure, curves = constraint.measure, ints(list(constraint.scope))
-            own = by_curve[ranges(first_of_curve[curves], first_of_curve[curves + 1])]
-            units = np.repeat(
-                np.array(list(constraint.scope.values()), float), first_of_curve[curves + 1] - first_of_curve[curves]
-            )
-            alternative, ranks = options["alternative"][own], np.unique(model.rank[model.curve_offer[curves]])
-            money = measure.list_price + measure.price * self.factor[alternative]
-            per_unit, per_line = money * self.unit[own] + measure.units * units, money * self.fixed[own] + measure.lines
-            alternatives = ranges(self.first_alternative[ranks], self.first_alternative[ranks + 1])
-            weights = measure.winners + measure.price * self.price[alternatives]
-            for side, amount in ((-1, constraint.low), (1, constraint.high)):
-                if amount is None:
-                    continue
-                limit = side * float(amount)
-                if constraint.condition == ALWAYS:
-                    yield _Row(own, side * per_unit, side * per_line, alternatives, side * weights, limit, -1)
-                for place, each in enumerate(alternatives.tolist()) if constraint.condition != ALWAYS else ():
-                    if constraint.condition in (IF_TRADING, self.tier[each]) and self.tier[each] >= 0:
-                        its, weight = alternative == each, side * weights[place : place + 1] - limit
-                        yield _Row(
-                            own[its], side * per_unit[its], side * per_line[its], ints([each]), weight, 0.0, each
-                        )
-
-    def _trading_rows(self, rows: list[_Row]) -> Iterator[_Row]:
+    def _rows(self) -> Rows:
         """An alternative must trade each curve that its box demands, and some curve if merely being taken is a gain."""
-        gains = self.model.sign[self.owner] * self.price + self.handicap < 0
-        for row in rows:
-            gains[row.alternatives] |= (row.weights < 0) & (row.owner < 0)
+        model = self.model
+        rows = constraint_rows(model, self.constraints, self.alternatives, self.options, (self.unit, self.fixed))
+        gains = model.sign[self.owner] * self.price + self.handicap < 0
+        gains[rows.weight_alternative[(rows.weight < 0) & (rows.owner[rows.weight_row] < 0)]] = True
         if self.winners and self.winners.low:
-            gains |= np.isin(self.owner, self.model.curve_offer[list(self.winners.scope)])
-        forced = self.alternatives.forced_curves(self.model)
-        if not (forced or gains.any()):
-            return
-        first_option = np.searchsorted(self.options["alternative"], np.arange(len(gains) + 1))
-        for each, curve in [*forced, *((each, None) for each in np.flatnonzero(gains).tolist())]:
-            own = np.arange(first_option[each], first_option[each + 1])
-            own = own if curve is None else own[self.options["curve"][own] == curve]
-            yield _Row(own, np.zeros(len(own)), np.full(len(own), -1.0), ints([each]), np.ones(1), 0.0, each)
+            gains |= np.isin(self.owner, model.offers_of(self.winners.scope))
+        (forced, curves), gaining = self.alternatives.forced_curves(model), np.flatnonzero(gains)
+        owners, curves = np.concatenate([forced, gaining]), np.concatenate([curves, np.full(len(gaining), -1)])
+        return rows.followed_by(trading_rows(owners, curves, self.options))
 
     def finish(self) -> tuple[Tender, Choices]:
-        model, options, rows = self.model, self.options, list(self._rows())
-        rows += self._trading_rows(rows)
-        own_row, limit, (size, worth) = (
-            np.full(len(self.owner), -1),
-            np.array([row.limit for row in rows], float),
-            np.ones((2, len(rows))),
-        )
-        for number, row in enumerate(rows):
-            check_time(self.deadline)
-            if row.owner >= 0 and own_row[row.owner] < 0:
-                own_row[row.owner] = number
-            own = options[row.options]
-            terms = (np.abs(row.per_unit) * own["high"] + np.abs(row.per_line)).sum()
-            size[number] = terms + np.abs(row.weights).sum() + abs(row.limit)
-            worth[number] = (np.abs(own["unit"]) * own["high"] + np.abs(own["fixed"])).sum() / (
-                terms or size[number] or 1
-            ) or 1
-            numbers = np.concatenate([row.per_unit, row.per_line, row.weights, [row.limit]])
-            # Whole numbers add up exactly. Any other row allows a little more than rounding can have taken.
-            if size[number] > 2.0**50 or (numbers != np.floor(numbers)).any():
-                limit[number] += DEFLATION * size[number]
-            self._shorten(row, limit[number])
-        first_entry, entry_row, (per_unit, per_line) = _by_owner(
-            len(options), [(row.options, row.per_unit, row.per_line) for row in rows], 2
-        )
-        first_weight, weight_row, (weight,) = _by_owner(
-            len(self.owner), [(row.alternatives, row.weights) for row in rows], 1
-        )
-        is_counted, is_own = np.zeros(len(model.sign), np.bool_), np.zeros(len(rows), np.bool_)
+        model, options, rows = self.model, self.options, self._rows()
+        check_time(self.deadline)
+        limit, size, worth = measure_rows(rows, options)
+        options["high"] = fitting_ends(rows._replace(limit=limit), options)
+        check_time(self.deadline)
+        own_row, owned = np.full(len(self.owner), -1), np.flatnonzero(rows.owner >= 0)
+        owners, first = np.unique(rows.owner[owned], return_index=True)
+        own_row[owners] = owned[first]
+        first_entry, entries = _by_owner(len(options), rows.entry_option, (rows.per_unit != 0) | (rows.per_line != 0))
+        first_weight, weights = _by_owner(len(self.owner), rows.weight_alternative, rows.weight != 0)
+        is_counted, is_own = np.zeros(len(model.sign), np.bool_), np.zeros(len(limit), np.bool_)
         is_counted[model.rank[model.offers_of(self.winners.scope if self.winners else {})]] = True
         is_own[own_row[own_row >= 0]] = True
         low, high = (self.winners.low, self.winners.high) if self.winners else (None, None)
@@ -257,13 +196,13 @@ class _Builder:
             constant=price - DEFLATION * np.abs(price) + (1 - DEFLATION) * self.handicap,
             own_row=own_row,
             first_weight=first_weight,
-            weight_row=weight_row,
-            weight=weight,
+            weight_row=rows.weight_row[weights],
+            weight=rows.weight[weights],
             options=options,
             first_entry=first_entry,
-            entry_row=entry_row,
-            per_unit=per_unit,
-            per_line=per_line,
+            entry_row=rows.entry_row[entries],
+            per_unit=rows.per_unit[entries],
+            per_line=rows.per_line[entries],
             limit=limit,
             row_size=size,
             row_worth=worth,
@@ -271,24 +210,24 @@ class _Builder:
         )
         # Where taking an alternative and no option is as good as losing, losing need not be a choice of its own.
         is_free = tender.constant == 0
-        for row in rows:
-            is_free[row.alternatives] &= row.weights <= 0 if row.owner >= 0 else row.weights == 0
+        is_burden = np.where(rows.owner[rows.weight_row] >= 0, rows.weight > 0, rows.weight != 0)
+        is_free[rows.weight_alternative[is_burden]] = False
         may_lose = is_counted | ~np.logical_or.reduceat(is_free, self.first_alternative[:-1])
+        if may_lose.all() and (is_counted.all() or not self.winners):
+            # The bounds would otherwise pay for only a part of the last winner that the capacities call for.
+            fewest = self._fewest_winners(unit_capacities(rows._replace(limit=limit), options, len(own_row)))
+            if fewest > max(tender.least_winners, 1):
+                tender = tender._replace(is_counted=may_lose.copy(), least_winners=fewest)
         usable = np.flatnonzero(options["low"] <= options["high"])
         return tender, Choices(
-            usable, np.ones(len(own_row), np.bool_), may_lose, np.zeros(len(model.demand)), np.zeros(len(rows))
+            usable, np.ones(len(own_row), np.bool_), may_lose, np.zeros(len(model.demand)), np.zeros(len(limit))
         )
 
-    def _shorten(self, row: _Row, limit: float) -> None:
-        """Where no term is negative, no option can take more than all the room that the row has.
-
-        One that does not fit ends at 0, and not below: margins and the ceiling are sums of sizes at the options' ends.
-        """
-        if row.owner >= 0 and len(row.options) and min(row.per_unit.min(), row.per_line.min()) >= 0:
-            room, own = (limit - row.weights[0] - row.per_line) * (1 + 1e-12), self.options[row.options]
-            fitting = np.clip(room / np.where(row.per_unit > 0, row.per_unit, 1e-280), 0, own["high"])
-            fitting = np.where((row.per_unit == 0) & (room >= 0), own["high"], fitting).astype(np.int64)
-            self.options["high"][row.options] = fitting - fitting % own["step"]
+    def _fewest_winners(self, capacities: Floats) -> int:
+        """How many offers it takes to supply the units of all items together, given each alternative's capacity."""
+        largest = -np.sort(-np.maximum.reduceat(capacities, self.first_alternative[:-1]))
+        wanted = self.model.demand[self.model.sense != AT_MOST].sum(dtype=float)
+        return int(largest.cumsum().searchsorted(wanted * (1 - 1e-9))) + 1
 
 
 def _shared_range(one: Constraint, other: Constraint) -> tuple[Decimal | None, Decimal | None]:
@@ -296,12 +235,8 @@ def _shared_range(one: Constraint, other: Constraint) -> tuple[Decimal | None, D
     return max(lows, default=None), min(highs, default=None)
 
 
-def _by_owner(owners: int, rows: list[tuple[Ints, *tuple[Floats, ...]]], width: int) -> tuple[Ints, Ints, list[Floats]]:
-    """Turns each row's owners and numbers into each owner's range of rows and numbers."""
-    if not rows:
-        return np.zeros(owners + 1, np.int64), ints([]), list(np.zeros((width, 0)))
-    owner, *numbers = map(np.concatenate, zip(*rows, strict=True))
-    row = np.repeat(np.arange(len(rows)), [len(each[0]) for each in rows])
-    used = np.flatnonzero(np.any(numbers, axis=0))
-    used = used[np.argsort(owner[used], kind="stable")]
-    return np.searchsorted(owner[used], np.arange(owners + 1)), row[used], [each[used] for each in numbers]
+def _by_owner(owners: int, owner: Ints, is_used: Flags) -> tuple[Ints, Ints]:
+    """The places that are used, in order of their owners, and each owner's range of those."""
+    used = np.flatnonzero(is_used)
+    first = np.concatenate([[0], np.bincount(owner[used], minlength=owners).cumsum()])
+    return first, used[owner[used].argsort(kind="stable")]

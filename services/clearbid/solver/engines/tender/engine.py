@@ -1,6 +1,7 @@
 """The tender engine as the search over a whole model calls it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
 
@@ -9,7 +10,8 @@ import numpy as np
 from clearbid.solver.core.arrays import Flags
 from clearbid.solver.core.budget import Budget
 from clearbid.solver.core.clock import check_time
-from clearbid.solver.engines.tender.building import build_tender, has_terms, is_tender
+from clearbid.solver.engines.tender.building import build_tender
+from clearbid.solver.engines.tender.layout import Choices, Tender
 from clearbid.solver.engines.tender.search import TenderSearch
 from clearbid.solver.model.evaluation import CheckedIncumbent, Evaluator
 from clearbid.solver.model.model import Constraint, Measure, Model
@@ -20,41 +22,46 @@ _SLICES_FOR_A_START = 10
 
 
 class TenderEngine:
-    """It can be run many times, each without some offers."""
+    """It can be run many times, each without some offers. Unless it `is_whole`, it knows only a part of the model."""
 
-    def __init__(self, evaluator: Evaluator, deadline: float) -> None:
-        self._tender, self._choices = build_tender(evaluator.model, deadline)
-        check_time(deadline)
-        self._evaluator, self._tick = evaluator, float(cost_tick(evaluator.model))
-        check_time(deadline)
+    def __init__(self, model: Model, tender: Tender, choices: Choices, is_whole: bool) -> None:
+        self._evaluator, self._tender, self._choices, self._is_whole = Evaluator(model), tender, choices, is_whole
+        self._tick = float(cost_tick(model))
 
-    def solve(self, shut_out: Variation, budget: Budget, most_slices: int | None = None) -> tuple[Proposal, bool]:
+    def solve(self, shut_out: Variation, budget: Budget) -> tuple[Proposal, bool]:
         """Also returns whether that is the last word. It is not where floating point stood in the way of a proof."""
         model, tender, choices = self._evaluator.model, self._tender, self._choices.copy()
-        for rank in np.unique(model.rank[model.curve_offer[list(shut_out.spans)]]).tolist():
+        for rank in set(model.rank[model.curve_offer[list(shut_out.spans)]].tolist()):
             choices.is_open[tender.first_alternative[rank] : tender.first_alternative[rank + 1]] = False
             choices.may_lose[rank] = True
+        check_time(budget.deadline)
+        budget = budget if self._is_whole else budget.inner()
         incumbent = CheckedIncumbent(self._evaluator, None, -math.inf, self._tick)
         steps = budget.recorded("tender", TenderSearch(tender, choices, incumbent, budget).steps(), incumbent)
-        is_final = budget.run_alone(steps, incumbent, most_slices) is not False
+        if not self._is_whole:
+            budget.run_alone(steps, incumbent, _SLICES_FOR_A_START)
+            return UNKNOWN._replace(solution=incumbent.solution), False
+        is_final = budget.run_alone(steps, incumbent) is not False
         return Proposal(incumbent.solution, Decimal(incumbent.bound)), is_final
 
 
-def start_from_tender(model: Model, shut_out: Variation, budget: Budget) -> Proposal:
-    """A first solution for a model that only packages or intricate rules keep from being a tender. It uses neither."""
-    if not has_terms(model) or model.is_two_sided:
-        return UNKNOWN
-    is_package = model.product >= len(model.demand)
-    ruled = [offer for offer, linkage in model.linkages.items() if linkage.rules or linkage.exclusive]
-    for left_out in ([], ruled) if ruled else ([],):
-        if (is_closed := is_package | np.isin(model.curve_offer, left_out)).any():
-            plain = _without(model, is_closed, left_out)
-            if is_tender(plain, budget.deadline):
-                engine = TenderEngine(Evaluator(plain), budget.deadline)
-                return UNKNOWN._replace(
-                    solution=engine.solve(shut_out, budget.inner(), _SLICES_FOR_A_START)[0].solution
-                )
-    return UNKNOWN
+def tender_engine(model: Model, deadline: float) -> TenderEngine | None:
+    """Where only packages or intricate rules keep the model from being a tender, it finds a start that uses neither."""
+    for part in _parts(model):
+        if built := build_tender(part, deadline):
+            check_time(deadline)
+            return TenderEngine(part, *built, is_whole=part is model)
+    return None
+
+
+def _parts(model: Model) -> Iterator[Model]:
+    yield model
+    if not model.is_two_sided:
+        is_package = model.product >= len(model.demand)
+        if is_package.any():
+            yield _without(model, is_package, [])
+        if ruled := [offer for offer, linkage in model.linkages.items() if linkage.has_boxes]:
+            yield _without(model, is_package | np.isin(model.curve_offer, ruled), ruled)
 
 
 def _without(model: Model, is_closed: Flags, unruled: list[int]) -> Model:

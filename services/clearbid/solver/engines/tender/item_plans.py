@@ -28,7 +28,6 @@ LINE = np.dtype(
 )
 
 LARGEST_PATTERN, DEEPEST = 12, 40
-_WORK_FOR_THE_BEST, _WORK_FOR_THE_GAP = 3_000, 6_000
 
 
 class Item(NamedTuple):
@@ -59,14 +58,16 @@ def _cover(item: Item, quantity: int) -> int:
 
 
 @loop
-def _price_lines(item: Item, count: int, space: PlanSpace) -> tuple[float, float]:
-    """Price the item at the marginal group's cost a unit, and write the rises. Returns the bound and its size."""
-    lines, average, price, missing = space.lines, space.rise, 0.0, item.demand
+def _fill_greedily(item: Item, count: int, space: PlanSpace) -> tuple[float, int]:
+    """Take the lines that are cheapest by the unit as a pattern. Returns the item's price, and how many it took."""
+    lines, average, price, missing, taken = space.lines, space.rise, 0.0, item.demand, 0
     for index in range(count):
         line = lines[index]
         at_low = (line["fixed"] + line["unit"] * line["low"]) / max(1, _cover(item, line["low"]))
         at_high = (line["fixed"] + line["unit"] * line["high"]) / max(1, _cover(item, line["high"]))
-        average[index], space.order[index] = min(at_low, at_high), line["low"] if at_low < at_high else line["high"]
+        # A plain price is the same at both ends but for rounding, and can supply all of its range.
+        average[index] = min(at_low, at_high)
+        space.order[index] = line["low"] if at_low < at_high - DEFLATION * abs(at_high) else line["high"]
     while missing > 0:
         best, least = -1, 0.0 if item.sense == AT_MOST else np.inf
         for index in range(count):
@@ -75,18 +76,28 @@ def _price_lines(item: Item, count: int, space: PlanSpace) -> tuple[float, float
         if best < 0:
             price = 0.0 if item.sense == AT_MOST else price
             break
-        price, missing = least, missing - space.order[best]
+        space.pattern[min(taken, LARGEST_PATTERN - 1)] = best
+        price, missing, taken = least, missing - space.order[best], taken + 1
         for index in range(count if missing > 0 else 0):
             average[index] = np.inf if lines[index]["group"] == lines[best]["group"] else average[index]
-    price = price if price * item.sense >= 0 else 0.0
-    bound, size, begin = price * item.demand, abs(price * item.demand), 0
+    return price if price * item.sense >= 0 else 0.0, min(taken, LARGEST_PATTERN)
+
+
+@inlined
+def _reduced_cost(item: Item, line: Record, quantity: int, price: float) -> float:
+    return float(line["fixed"] + (line["unit"] * quantity - price * _cover(item, quantity)))
+
+
+@loop
+def _price_lines(item: Item, count: int, price: float, space: PlanSpace) -> tuple[float, float]:
+    """Write the rises at this price. Returns the bound and its size."""
+    lines, bound, size, begin = space.lines, price * item.demand, abs(price * item.demand), 0
     while begin < count:
         end, least = begin, 0.0
         while end < count and lines[end]["group"] == lines[begin]["group"]:
             line = lines[end]
-            at_low = line["unit"] * line["low"] - price * _cover(item, line["low"])
-            space.rise[end] = line["fixed"] + min(
-                at_low, line["unit"] * line["high"] - price * _cover(item, line["high"])
+            space.rise[end] = min(
+                _reduced_cost(item, line, line["low"], price), _reduced_cost(item, line, line["high"], price)
             )
             least, end = min(least, space.rise[end]), end + 1
         for index in range(begin, end):
@@ -273,32 +284,72 @@ def _search(
 
 
 @loop
-def solve_item(item: Item, count: int, gap: float, space: PlanSpace) -> tuple[float, float]:
-    """The cost of the best plan found among the first lines, and a cost that no plan is below.
+def _widen_by_price(item: Item, count: int, price: float, slack: float, space: PlanSpace) -> None:
+    """Let each line have every quantity whose rise is within the slack. That rise is linear in the quantity."""
+    lines, begin = space.lines, 0
+    space.counts[1] = NO_END
+    while begin < count:
+        end, within, least = begin, 0, 0.0
+        while end < count and lines[end]["group"] == lines[begin]["group"]:
+            line, room = lines[end], slack - space.rise[end]
+            at_low, at_high = (
+                _reduced_cost(item, line, line["low"], price),
+                _reduced_cost(item, line, line["high"], price),
+            )
+            line["least"], line["most"], line["patterns"] = NO_END, 0, 0
+            if room > 0:
+                rate = abs(line["unit"] - price * (line["low"] < item.demand))
+                width = min(_reach(room, rate, line) // line["step"] * line["step"], line["high"] - line["low"])
+                line["least"] = line["low"] if at_low <= at_high else line["high"] - width
+                line["most"] = line["least"] + width
+            end, within, least = end + 1, within + (room > 0), min(least, at_low, at_high)
+        for line in lines[begin:end]:
+            # A plan without the group forgoes all that the group gains at this price.
+            line["patterns"] = NO_END if within == 1 and line["most"] > 0 and -least > slack else 0
+        begin = end
+
+
+@inlined
+def _is_divisible(count: int, space: PlanSpace) -> bool:
+    """Whether every line is a plain price for any quantity. Such lines make very many patterns, and need none."""
+    is_divisible, has_range = True, False
+    for line in space.lines[:count]:
+        is_divisible &= line["low"] == 1 and line["fixed"] == 0 and not line["counted"]
+        has_range |= line["high"] > 1
+    return is_divisible and has_range
+
+
+@loop
+def solve_item(item: Item, count: int, gap: float, work: int, space: PlanSpace) -> tuple[float, float]:
+    """The cost of the best plan that this much work finds among the first lines, and a cost that no plan is below.
 
     With a gap of 0 or more, it also marks what the plans within that gap of the second could use.
     """
-    lines, start = space.lines, space.counts[0]
-    bound, size = _price_lines(item, count, space)
+    lines, most_work = space.lines, space.counts[0] + work
+    price, taken = _fill_greedily(item, count, space)
+    bound, size = _price_lines(item, count, price, space)
     noise = 10 * DEFLATION * size
     for index in range(count):
         lines[index]["taken"] = 0
     best = 0.0 if item.least_lines <= 0 and (item.demand == 0 or item.sense == AT_MOST) else np.inf
-    is_empty_allowed = best == 0
+    is_empty_allowed, first = best == 0, space.pattern[0]
     for index in range(count):
         if bound + space.rise[index] < best and (lines[index]["high"] >= item.demand or item.sense == AT_MOST):
             space.pattern[0] = index
-            cost = _try(item, count, 1, best, start + _WORK_FOR_THE_BEST, space)
+            cost = _try(item, count, 1, best, most_work, space)
             best = cost if cost < best else best
+    if taken > 1 and best > bound + noise:
+        space.pattern[0] = first
+        cost = _try(item, count, taken, best, most_work, space)
+        best = cost if cost < best else best
     is_complete = best <= bound + noise
-    if not is_complete or gap >= 0:
+    is_listed = gap >= 0 and not _is_divisible(count, space)
+    if is_listed or not is_complete:
         order_by(space.rise, count, space.order)
     # Pairs come first, so that a good plan is known before the work can run out.
     for largest in (2, LARGEST_PATTERN):
         if not is_complete:
-            best, is_complete = _search(
-                item, count, bound + noise, best, largest, gap != gap, start + _WORK_FOR_THE_BEST, space
-            )
+            best, is_complete = _search(item, count, bound + noise, best, largest, gap != gap, most_work, space)
     noise += DEFLATION * abs(best) if best < np.inf else 0.0
     least = (best if is_complete else bound) - 3 * noise
     if gap < 0 or least == np.inf:
@@ -307,11 +358,9 @@ def solve_item(item: Item, count: int, gap: float, space: PlanSpace) -> tuple[fl
     space.counts[1] = is_empty_allowed and threshold > 0
     for index in range(count):
         lines[index]["least"], lines[index]["most"], lines[index]["patterns"] = NO_END, 0, 0
-    if not _search(
-        item, count, bound - noise, threshold, LARGEST_PATTERN, gap >= 0, space.counts[0] + _WORK_FOR_THE_GAP, space
-    )[1]:
-        space.counts[1] = NO_END
-        for index in range(count):
-            is_within = bound + space.rise[index] < threshold
-            lines[index]["least"], lines[index]["most"] = lines[index]["low"], lines[index]["high"] * is_within
+    most_work = space.counts[0] + work // 4
+    if not (
+        is_listed and _search(item, count, bound - noise, threshold, LARGEST_PATTERN, gap >= 0, most_work, space)[1]
+    ):
+        _widen_by_price(item, count, price, threshold - bound + noise, space)
     return best, least

@@ -115,6 +115,7 @@ class LeafSearch:
         while not self.is_closed:
             check_time(self._budget.deadline)
             way = self._incumbent.cutoff - self._items_bound
+            gap = max(gap, self._way_to_a_tick())
             gap = way if way < 1.5 * gap else gap
             if gap > abs(self._items_bound) and way == math.inf:
                 gap = math.inf
@@ -129,6 +130,7 @@ class LeafSearch:
             if core is None:
                 self.bound = max(self.bound, reach)
             elif search:
+                search = search.strengthened(self._incumbent.cutoff, self._budget.deadline)
                 yield from self._search_core(search, gap, reach)
             else:
                 yield from self._hand_over(gap, reach, None)
@@ -136,6 +138,13 @@ class LeafSearch:
                 return
             gap *= _GAP_GROWTH if not search or search.work < _SLICE else _SLOW_GAP_GROWTH
             yield
+
+    def _way_to_a_tick(self) -> float:
+        """The least gap that can hold a solution, as every cost is a multiple of the tick."""
+        tick = self._incumbent.tick
+        if not abs(self.bound) < 1e12 * tick:
+            return 0.0
+        return (math.ceil(self.bound / tick) + 0.01) * tick - self._items_bound
 
     def _solve_items(self, multipliers: Floats, repairing: bool, gap: float = -1.0) -> float:
         tender, leaf, plans, space, before = self._tender, self._leaf, self._plans, self._space, self._space.counts[0]
@@ -205,6 +214,8 @@ class LeafSearch:
             self.work += search.work
         if sum(min(search.bound - self._items_bound, way) for search in searches) > _GAIN_OF_A_SPLIT * way:
             self.halves = searches
+            for search in searches:
+                search.bound = max(search.bound, self.bound)
         return bool(self.halves)
 
     def _hand_over(self, gap: float, reach: float, most_nodes: int | None) -> Steps:

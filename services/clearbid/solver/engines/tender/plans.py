@@ -1,6 +1,6 @@
 """With every alternative decided, only the rows tie the items together. These kernels solve the items one by one."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from clearbid.solver.engines.tender.layout import Tender
 _FIRST_PENALTY, _PENALTY_GROWTH, _BROKEN_GROWTH, _MOST_SWEEPS = 2e-3, 1.4, 1.8, 30
 _MOST_STEPS, _SPELL, _PATIENCE, _BLEND = 200, 12, 0.02, 0.2
 _ITEMS_BETWEEN_CLOCK_READS = 16
+# For each item. As plain constants, they would have Numba compile the item's solver twice.
+_WORK_FOR_A_BOUND, _WORK_FOR_A_REPAIR = cast(int, np.int64(3_000)), cast(int, np.int64(200))
 _PROHIBITIVE, _POLISHING_SWEEPS = 1e5, 4
 
 
@@ -109,7 +111,7 @@ def solve_items(
         if item % _ITEMS_BETWEEN_CLOCK_READS == 0 and now() > deadline:
             return -np.inf, False
         count = _list_lines(tender, leaf, item, multipliers, multipliers[:0], multipliers, space)
-        cost, least = solve_item(_item(tender, item), count, gap, space)
+        cost, least = solve_item(_item(tender, item), count, gap, _WORK_FOR_A_BOUND, space)
         if least == np.inf:
             return np.inf, False
         bound, size, has_plans = bound + least, size + abs(least), has_plans and cost < np.inf
@@ -195,7 +197,10 @@ def _replan(
             term = _apply(tender, leaf.options[place], quantities[place], -1.0, multipliers, penalties, excess)
             change, size = change + term, size + abs(term)
     count = _list_lines(tender, leaf, item, multipliers, penalties, excess, space)
-    is_better = solve_item(_item(tender, item), count, change * 0.0 - 1.0, space)[0] + change < -1e-10 * size
+    is_better = (
+        solve_item(_item(tender, item), count, change * 0.0 - 1.0, _WORK_FOR_A_REPAIR, space)[0] + change
+        < -1e-10 * size
+    )
     for sign in (1.0, -1.0):
         for line in space.lines[: count if is_better else 0]:
             if line["taken"]:

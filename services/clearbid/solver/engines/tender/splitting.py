@@ -24,7 +24,8 @@ def halves(tender: Tender, indices: Ints, one: Ints, other: Ints) -> list[Tender
     moved = np.abs(
         np.bincount(slot, (one - other) * options["unit"] + ((one > 0) * 1 - (other > 0)) * options["fixed"])
     )
-    doubt = moved[slot] * (first != second) * is_free[items]
+    # A single unit is one column of the core, whose search branches on it far more cheaply.
+    doubt = moved[slot] * (first != second) * (is_free & (tender.demand > 1))[items]
     if not doubt[chosen := doubt.argmax()]:
         return []
     own, middle = indices[slot == slot[chosen]], (first[chosen] + second[chosen]) // 2
