@@ -203,9 +203,13 @@ class Round(Terms):
 
     def lots(self, bidder_ids: Iterable[str]) -> list[bytes]:
         """Each bidder's lot in this round: SHA-256 of auction, round and bidder, a line each. Lowest goes first."""
-        prefix = f"{self.auction_id}\n{self.round}\n"
-        sha256 = hashlib.sha256
-        return [sha256((prefix + bidder_id).encode()).digest() for bidder_id in bidder_ids]
+        # Copying a hash is quicker than starting one.
+        prefix, lots = hashlib.sha256(f"{self.auction_id}\n{self.round}\n".encode()), []
+        for bidder_id in bidder_ids:
+            lot = prefix.copy()
+            lot.update(bidder_id.encode())
+            lots.append(lot.digest())
+        return lots
 
     @field_validator("bids", mode="before")
     @classmethod

@@ -71,16 +71,19 @@ class Search:
         except OutOfTime:
             return start
         if not (model.constraints or model.has_steps or engines.may_feign):
-            proposal = engines.solve(base, budget)
-            solutions = [each.solution for each in (proposal, start) if each.solution is not None]
-            if len(solutions) > 1:
-                solutions.sort(key=lambda solution: self.evaluator.evaluate(solution).cost)
-            return Proposal(next(iter(solutions), None), max(proposal.bound, start.bound))
+            return self._combined(engines.solve(base, budget), start)
         search = BranchAndPrice(self.evaluator, engines, base, budget)
         search.adopt(start)
         has_rules = any(linkage.rules for linkage in model.linkages.values())
         suits = has_rules and len(model.sign) > len(model.demand) and not engines.parts.grouping.exploded
         return self._run(search, base, budget, _SOLVES_WHERE_THE_ENGINES_SUIT if suits else _SOLVES_BEFORE_A_PROGRAM)
+
+    def _combined(self, *proposals: Proposal) -> Proposal:
+        """The cheapest of their solutions, and the highest of their bounds."""
+        solutions = [each.solution for each in proposals if each.solution is not None]
+        if len(solutions) > 1:
+            solutions.sort(key=lambda solution: self.evaluator.evaluate(solution).cost)
+        return Proposal(next(iter(solutions), None), max(each.bound for each in proposals))
 
     def _enumerate(self, base: Variation, budget: Budget) -> Proposal:
         enumeration = ByEnumeration(self.evaluator)
