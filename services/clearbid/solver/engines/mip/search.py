@@ -61,7 +61,7 @@ class MipSearch:
         )
         bound, self.is_relaxation_solved = branching.solve_root(self._lp, self._tree)
         self.bound = self._outer(bound)
-        self.is_finished = self.bound == math.inf
+        self.is_finished, self.cutting_work = self.bound == math.inf, 0
 
     @property
     def work(self) -> int:
@@ -73,12 +73,13 @@ class MipSearch:
 
     def duals(self) -> Floats:
         """By row of the whole program, how the relaxation's cost changes with its limit. Read it before searching."""
-        duals = np.zeros(len(self._reduced.whole.row_low))
-        duals[self._reduced.rows] = self._lp.reduced_cost[len(self._tree.best) :] * self._cost_scale / self._row_scales
+        duals, rows = np.zeros(len(self._reduced.whole.row_low)), self._reduced.rows
+        # Any cuts come after the program's own rows.
+        duals[rows] = (self._lp.reduced_cost[self.columns :] * self._cost_scale / self._row_scales)[: len(rows)]
         return duals
 
     def strengthened(self, cutoff: float, deadline: float) -> "MipSearch":
-        """The search with cutting planes, if they bring its bound clearly closer to the cutoff. Call it first."""
+        """The search with cuts, if they bring its bound clearly closer to the cutoff. Call it before `advance`."""
         best, least_gain = self, _GAIN_OF_A_ROUND * min(cutoff - self.bound, _WIDE_GAP * abs(self.bound))
         for _ in range(_MOST_CUTTING_ROUNDS):
             if not best.is_relaxation_solved or best.bound >= cutoff or clock() > deadline:
@@ -87,6 +88,7 @@ class MipSearch:
             if program is None or len(program.row_low) > MOST_ROWS:
                 break
             search = MipSearch(replace(self._reduced, program=program))
+            search.cutting_work = best.cutting_work = best.cutting_work + search.work
             if not search.bound > best.bound + least_gain:
                 break
             best = search

@@ -157,7 +157,10 @@ class _Builder:
         return (model.demand * is_sole)[item], room[item]
 
     def _rows(self) -> Rows:
-        """An alternative must trade each curve that its box demands, and some curve if merely being taken is a gain."""
+        """The side constraints, and the rows that make an alternative trade.
+
+        It must trade each curve that its box demands, and some curve if merely being taken is a gain.
+        """
         model = self.model
         rows = constraint_rows(model, self.constraints, self.alternatives, self.options, (self.unit, self.fixed))
         gains = model.sign[self.owner] * self.price + self.handicap < 0
@@ -215,6 +218,7 @@ class _Builder:
         may_lose = is_counted | ~np.logical_or.reduceat(is_free, self.first_alternative[:-1])
         if may_lose.all() and (is_counted.all() or not self.winners):
             # The bounds would otherwise pay for only a part of the last winner that the capacities call for.
+            # A tender has just one count of winners, and an offer that cannot lose would always be in it.
             fewest = self._fewest_winners(unit_capacities(rows._replace(limit=limit), options, len(own_row)))
             if fewest > max(tender.least_winners, 1):
                 tender = tender._replace(is_counted=may_lose.copy(), least_winners=fewest)

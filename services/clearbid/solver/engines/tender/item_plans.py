@@ -285,8 +285,12 @@ def _search(
 
 @loop
 def _widen_by_price(item: Item, count: int, price: float, slack: float, space: PlanSpace) -> None:
-    """Let each line have every quantity whose rise is within the slack. That rise is linear in the quantity."""
+    """Let each line have every quantity whose rise is within the slack.
+
+    That rise is linear in the quantity, as a tender has no option with ends on both sides of its item's demand.
+    """
     lines, begin = space.lines, 0
+    # A line is needed if all patterns use it. Here they are not counted, so this number stands for all.
     space.counts[1] = NO_END
     while begin < count:
         end, within, least = begin, 0, 0.0

@@ -131,6 +131,7 @@ class LeafSearch:
                 self.bound = max(self.bound, reach)
             elif search:
                 search = search.strengthened(self._incumbent.cutoff, self._budget.deadline)
+                self.work += search.cutting_work
                 yield from self._search_core(search, gap, reach)
             else:
                 yield from self._hand_over(gap, reach, None)
@@ -144,6 +145,7 @@ class LeafSearch:
         tick = self._incumbent.tick
         if not abs(self.bound) < 1e12 * tick:
             return 0.0
+        # A little past that multiple, so that a solution on it lies clearly within the gap.
         return (math.ceil(self.bound / tick) + 0.01) * tick - self._items_bound
 
     def _solve_items(self, multipliers: Floats, repairing: bool, gap: float = -1.0) -> float:
