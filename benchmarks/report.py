@@ -33,12 +33,32 @@ def percent(share: float) -> str:
     return "0%" if share <= 1e-9 else "under 0.001%" if share < 1e-5 else f"{share * 100:.3g}%"
 
 
-def conditions(seeds: list[str] | None = None) -> str:
-    cpu_info = Path("/proc/cpuinfo")
-    models = [line for line in cpu_info.read_text().splitlines() if "model name" in line] if cpu_info.exists() else []
-    processor = models[0].partition(":")[2].strip() if models else platform.machine()
-    machine = f"{os.cpu_count()} cores of {processor}, Python {platform.python_version()}."
-    return f"Seeds {', '.join(seeds)}; {machine}" if seeds else machine
+class Conditions:
+    """The machine, and how far it was left alone from now on. A virtual machine's host can give its time to others."""
+
+    def __init__(self) -> None:
+        self._before = _processor_ticks()
+
+    def described(self, seeds: list[str] | None = None) -> str:
+        models = [line for line in _lines("/proc/cpuinfo") if "model name" in line]
+        processor = models[0].partition(":")[2].strip() if models else platform.machine()
+        text = f"{os.cpu_count()} cores of {processor}, Python {platform.python_version()}."
+        used, stolen = (now - before for now, before in zip(_processor_ticks(), self._before, strict=True))
+        if stolen:
+            text += f" The host withheld {stolen / (used + stolen):.0%} of the processor time that was asked for."
+        return f"Seeds {', '.join(seeds)}; {text}" if seeds else text
+
+
+def _processor_ticks() -> tuple[int, int]:
+    """The ticks used and the ticks stolen so far. Only Linux tells."""
+    for line in _lines("/proc/stat"):
+        user, nice, system, _idle, _waiting, interrupts, soft_interrupts, stolen = map(int, line.split()[1:9])
+        return user + nice + system + interrupts + soft_interrupts, stolen
+    return 0, 0
+
+
+def _lines(path: str) -> list[str]:
+    return Path(path).read_text().splitlines() if Path(path).exists() else []
 
 
 def replace_table(name: str, lines: list[str], page: str = "performance.md") -> None:

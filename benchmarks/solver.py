@@ -55,13 +55,14 @@ class Benchmark:
         """Prints a table and, unless solvers disagree on it, writes it into the docs. Returns whether they agree."""
         self.faults.clear()
         self.comparisons.clear()
-        began, lines = time.monotonic(), list(self.tables()[name]())
+        began, conditions = time.monotonic(), report.Conditions()
+        lines = list(self.tables()[name]())
         print(f"\n{name}, in {(time.monotonic() - began) / 60:.1f} minutes", *lines, sep="\n", flush=True)
         if self.faults:
             print("The solvers disagree, so the docs keep their table:", *self.faults, sep="\n", file=sys.stderr)
         elif self.options.limit == LIMIT and name != "against":
             seeds = None if name in PUBLIC_TABLES else self.options.seeds[: 1 if name == "limits" else None]
-            report.replace_table(name, [*lines, "", report.conditions(seeds)])
+            report.replace_table(name, [*lines, "", conditions.described(seeds)])
             if name == "families":
                 report.plot([(group, each.ours, each.best) for group, each in self.comparisons])
         return not self.faults

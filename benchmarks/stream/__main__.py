@@ -1,4 +1,4 @@
-"""Measures the services on a local Kafka. A run of every scenario rewrites the table in docs/performance.md."""
+"""Measures the services on a local Kafka. Each scenario rewrites its table in docs/performance.md."""
 
 import argparse
 import random
@@ -29,15 +29,14 @@ def main() -> None:
     parser.add_argument("--seed", default="101")
     options = parser.parse_args()
     warm_up()
-    lines = report.header("measure", "figure")
     with tempfile.TemporaryDirectory() as folder, LocalBroker(Path(folder), report=print) as broker:
         for name in options.only or SCENARIOS:
+            lines, conditions = report.header("measure", "figure"), report.Conditions()
             with Market(broker) as market:
                 for row in SCENARIOS[name](market, random.Random(options.seed)):
                     lines.append(report.row(*row))
                     print(lines[-1], flush=True)
-    if not options.only:
-        report.replace_table("stream", [*lines, "", report.conditions()])
+            report.replace_table(f"stream-{name}", [*lines, "", conditions.described()])
 
 
 if __name__ == "__main__":
