@@ -17,7 +17,10 @@ from clearbid.solver.core.arrays import Floats
 from clearbid.solver.engines.highs.program import Program, Request
 
 _SECONDS_BETWEEN_BOUNDS = 0.02
-_WITHOUT_HEURISTICS = {
+# With a good start, and columns already fixed by it, HiGHS's heuristics and restarts mostly repeat what was done.
+_FOR_THE_PROOF_ALONE = {
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 1,
     "mip_heuristic_effort": 0.0,
     **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
 }
@@ -41,7 +44,7 @@ def solve(request: Request, seconds: float, parent: "Connection[Any, Any]") -> N
         start.run()
         if start.getSolution().value_valid:
             highs.setSolution(start.getSolution())
-            for name, value in _WITHOUT_HEURISTICS.items() if request.is_start_good else ():
+            for name, value in _FOR_THE_PROOF_ALONE.items() if request.is_start_good else ():
                 highs.setOptionValue(name, value)
     next_bound_at = 0.0
 
