@@ -44,6 +44,7 @@ def compilations(monkeypatch):
     """Has the solver take itself for uncompiled, and lists its calls for the compiler."""
     solver.warm_up()
     calls = []
+    monkeypatch.setattr(solver, "_is_warm", False)
     monkeypatch.setattr(solver, "is_compiled", lambda: bool(calls))
     monkeypatch.setattr(solver, "warm_up", lambda: calls.append("compile"))
     monkeypatch.setattr(solver, "_uncompiled_seconds_left", AMPLE_SECONDS)
