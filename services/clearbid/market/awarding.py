@@ -8,7 +8,10 @@ from clearbid.errors import ClearbidError
 from clearbid.market.bids import Bid, Order
 from clearbid.market.curves import Segment
 from clearbid.market.problems import quoted
+from clearbid.market.results import Award
 from clearbid.market.values import ONE, ZERO, Units
+
+_WON = dict(Award(bidder_id="", won=True))
 
 
 class NotAllowed(ClearbidError):
@@ -22,40 +25,44 @@ def award_for(
 
     `least` has the least quantity of each item that has decimals. Raises NotAllowed unless the bid offers the trade.
     """
-    lines, numbers, subtotal = [], {}, ZERO
+    # Fields are read from a model's dictionary, which is three times as quick.
+    stated, lines, numbers, subtotal = bid.__dict__, [], {}, ZERO
     for name in sorted(quantities) if len(quantities) > 1 else quantities:
-        if (curve := bid.curves.get(name)) is None:
+        if (curve := stated["curves"].get(name)) is None:
             break
-        quantity = quantities[name]
-        for number, segment in enumerate(curve, 1):
-            if ((end := segment.end) is None or quantity <= end) and segment.start <= quantity:
-                numbers[name] = number
+        quantity, number = quantities[name], len(curve)
+        # Volume discounts make the last segment the likeliest to trade.
+        while number:
+            segment = curve[number - 1].__dict__
+            if segment["start"] <= quantity and ((end := segment["end"]) is None or quantity <= end):
                 break
-        if name not in numbers or quantity % (segment.step or least.get(name, 1)):
+            number -= 1
+        if not number or quantity % (segment["step"] or least.get(name, 1)):
             raise NotAllowed(f"{quoted(bid.bidder_id)} does not offer {quantity} of {quoted(name)}")
-        if segment.marginal_price is None:
-            price = segment.unit_price * quantity + segment.fixed_price
+        if segment["marginal_price"] is None:
+            price = segment["unit_price"] * quantity + segment["fixed_price"]
         else:
-            price = _marginal_charge(curve, segment, quantity)
+            price = _marginal_charge(curve, curve[number - 1], quantity)
         subtotal += price
-        shown = Decimal(quantity) if name in least else int(quantity)
+        numbers[name], shown = number, Decimal(quantity) if name in least else int(quantity)
         lines.append({"curve": name, "segment": number, "quantity": shown, "price": price})
     if not lines or len(lines) != len(quantities):
         raise NotAllowed(f"the trade of {quoted(bid.bidder_id)} is empty or names a curve that it did not bid")
-    units = units_of(bid, quantities) if bid.packages else quantities
-    award = {"bidder_id": bid.bidder_id, "won": True, "price": subtotal, "lines": lines}
-    if bid.correlation or bid.exclusive or bid.order:
+    units = units_of(bid, quantities) if stated["packages"] else quantities
+    award = _WON.copy()
+    award["bidder_id"], award["price"], award["lines"] = stated["bidder_id"], subtotal, lines
+    if stated["correlation"] or stated["exclusive"] or stated["order"]:
         award |= whole_order(bid, numbers, subtotal, units)
     return award, units
 
 
 def whole_order(bid: Bid, numbers: Mapping[str, int], subtotal: Decimal, units: Mapping[str, Units]) -> dict[str, Any]:
     """The award's factor and price, and any tier, for lines in these segments that come to this. Raises NotAllowed."""
-    factor = _factor(bid, numbers)
-    if bid.order is None:
+    factor, order = _factor(bid, numbers), bid.order
+    if order is None:
         return {"factor": factor, "price": factor * subtotal}
-    number = _tier_reached(bid, bid.order, {"spend": subtotal, "quantity": sum(units.values())}[bid.order.measure])
-    tier = bid.order.tiers[number - 1]
+    number = _tier_reached(bid, order, {"spend": subtotal, "quantity": sum(units.values())}[order.measure])
+    tier = order.tiers[number - 1]
     factor *= tier.factor
     return {
         "tier": number,
@@ -77,8 +84,9 @@ def units_of(bid: Bid, quantities: Mapping[str, Units]) -> dict[str, Units]:
 def matching_rule(bid: Bid, numbers: Mapping[str, int]) -> int | None:
     """The index of the first bundle rule that matches a trade in these segments, given by curve."""
     for index, rule in enumerate(bid.correlation):
-        for name, matching in rule.when.items():
-            if numbers.get(name, 0) not in matching:
+        when = rule.when
+        for name in when:
+            if numbers.get(name, 0) not in when[name]:
                 break
         else:
             return index

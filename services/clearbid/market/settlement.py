@@ -4,10 +4,9 @@ Every result passes through here. A solver hands over only quantities, and share
 solver can put a wrong price, a forbidden trade, a broken rule or an unmet quantity into an award.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
-from itertools import islice
 from typing import Any
 
 from clearbid.market.awarding import NotAllowed, award_for, units_of
@@ -27,7 +26,7 @@ Trades = Mapping[str, Mapping[str, Units]]
 """Positive quantities by bidder and curve. A bidder that trades nothing is left out."""
 
 _LOST = dict(Award(bidder_id="", payment=ZERO))
-_LOST_AT_UNIFORM_PRICES = _LOST | {"make_whole": ZERO, "paradoxically_rejected": False}
+_AT_UNIFORM_PRICES = {"make_whole": ZERO, "paradoxically_rejected": False}
 
 
 @dataclass(frozen=True)
@@ -45,25 +44,32 @@ def settle(round_: Round, trades: Trades) -> Settlement:
     """
     books, least = _Books(round_), round_.least_quantities()
     bids = {bid.bidder_id: bid for bid in round_.bids}
-    awards, lines = _losers(round_, bids), list[dict[str, Any]]()
     if not trades.keys() <= bids.keys():
         raise NotAllowed("a trade names a bidder that has no bid in the round")
+    lost, is_uniform = _lost(round_), round_.pricing == "uniform"
+    awards, won, lines = [], [], list[dict[str, Any]]()
     with localcontext(EXACT):
-        for bidder_id in (winners := sorted(trades)):
-            bid = bids[bidder_id]
-            award, units = award_for(bid, trades[bidder_id], least)
-            award["payment"] = award["price"]
-            books.enter(bid, units, award["price"])
-            lines += award["lines"]
-            awards[bidder_id] |= award
+        for bidder_id in sorted(bids):
+            if bidder_id in trades:
+                award, units = award_for(bid := bids[bidder_id], trades[bidder_id], least)
+                price = award["payment"] = award["price"]
+                if is_uniform:
+                    award |= _AT_UNIFORM_PRICES
+                books.enter(bid, units, price)
+                lines += award["lines"]
+                won.append(award)
+            else:
+                award = lost.copy()
+                award["bidder_id"], award["lines"] = bidder_id, []
+            awards.append(award)
         objective = books.close()
         if broken := next(broken_rules(round_, books.winners), None):
             raise NotAllowed(f"they break the rule {broken}")
-    written = iter(unchecked(Line, lines))
-    for bidder_id in winners:
-        own = awards[bidder_id]["lines"]
-        own[:] = islice(written, len(own))
-    return Settlement(books.total, objective, books.item_results(), unchecked(Award, list(awards.values())))
+    written, end = unchecked(Line, lines), 0
+    for award in won:
+        begin, end = end, end + len(award["lines"])
+        award["lines"] = written[begin:end]
+    return Settlement(books.total, objective, books.item_results(), unchecked(Award, awards))
 
 
 class Appraiser:
@@ -97,18 +103,14 @@ class Appraiser:
 
 def no_allocation(round_: Round, status: Status, reason: str, **details: Any) -> Allocation:
     """A result in which nothing is traded and every bidder loses."""
-    awards = unchecked(Award, list(_losers(round_, [bid.bidder_id for bid in round_.bids]).values()))
+    lost, bidder_ids = _lost(round_), sorted(bid.bidder_id for bid in round_.bids)
+    awards = unchecked(Award, [lost | {"bidder_id": bidder_id, "lines": []} for bidder_id in bidder_ids])
     return Allocation(status=status, reason=reason, items=_Books(round_).item_results(), awards=awards, **details)
 
 
-def _losers(terms: Terms, bidder_ids: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """In order of bidder id, the fields of each one's award if it loses."""
-    blank = _LOST_AT_UNIFORM_PRICES if terms.pricing == "uniform" else _LOST
-    awards = {}
-    for bidder_id in sorted(bidder_ids):
-        awards[bidder_id] = award = blank.copy()
-        award["bidder_id"], award["lines"] = bidder_id, []
-    return awards
+def _lost(terms: Terms) -> dict[str, Any]:
+    """The fields of a loser's award. Each needs its own bidder and its own list of lines."""
+    return _LOST | _AT_UNIFORM_PRICES if terms.pricing == "uniform" else _LOST
 
 
 def own_units(round_: Round, result: Allocation) -> dict[str, Units]:
@@ -137,8 +139,8 @@ class _Books:
     def enter(self, bid: Bid, units: Mapping[str, Units], price: Decimal) -> None:
         self.total += -price if self._is_exchange and bid.side == "sell" else price
         column = self._passed_on if self._is_exchange and bid.side == "buy" else self._traded
-        for item, count in units.items():
-            column[item] += count
+        for item in units:
+            column[item] += units[item]
         if self._has_rules:
             self.winners[bid.bidder_id] = Holding(units, price)
 

@@ -24,7 +24,10 @@ from clearbid.solver.engines.tender.plans import plan_space
 from clearbid.solver.engines.tender.search import TenderSearch
 from clearbid.solver.model.lowering import lower
 from clearbid.solver.model.presolve import expand
+from clearbid.solver.model.symmetry import favour_low_ranks
 from clearbid.solver.model.variation import Variation
+
+_KEPT_BYTES = 2**25
 
 _CURVE = [{"start": 1, "end": 2, "unit_price": 1}]
 _PLAIN = {"bidder_id": "plain", "curves": {"alone": _CURVE, "apart": _CURVE}}
@@ -34,10 +37,14 @@ _PACKAGE = {"bidder_id": "package", "curves": {"pack": _CURVE}, "packages": {"pa
 
 def rehearse(rules: bool, packages: bool, terms: bool) -> None:
     """Only what a round with these features needs, as each kernel takes time to load."""
+    # The C library hands freed memory back to the system, so each solve would fault its working memory in anew. It
+    # keeps twice the largest block that it has seen freed, and this one is never touched.
+    np.empty(_KEPT_BYTES // 2, np.uint8)
     bids = [_PLAIN, *[_RULES] * rules, *[_PACKAGE] * packages]
     items = {name: {"quantity": 1} for name in ["alone", "apart", *["left", "right"] * rules, *["packed"] * packages]}
     parts = Parts(lower(Round.model_validate({"items": items, "bids": bids}), math.inf).model, math.inf)
     parts.solve(Variation(), Budget(math.inf))
+    favour_low_ranks(parts.model, {})
     # The rest run only on infeasible, large or hard rounds.
     parts.shortfall()
     next(

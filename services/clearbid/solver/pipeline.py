@@ -36,16 +36,17 @@ _NAMED_BIDDERS = 3
 
 @no_garbage_collection()
 def clear_round(round_: Round, time_limit: float, method: str, statistics: Statistics) -> Allocation:
-    began, round_ = time.perf_counter(), round_.spelt_out()
-    curves, time_limit = sum(len(bid.curves) for bid in round_.bids), min(time_limit, NO_LIMIT)
-    deadline = clock() - OFFSET.value + max(time_limit - curves * _SETTLING_SECONDS_A_CURVE, time_limit / 4)
-    budget = Budget(deadline, statistics, float(round_.gap or 0), is_shown=True)
+    began, limit = time.perf_counter(), min(time_limit, NO_LIMIT)
+    end = clock() - OFFSET.value + limit
+    deadline = end - _settling_seconds(len(round_.bids), limit)
     try:
         with statistics.timing("lowering"):
             lowered = lower(round_, deadline)
     except OutOfTime:
         result = verify.unknown(round_, _cause(deadline))
     else:
+        round_, deadline = lowered.round, end - _settling_seconds(len(lowered.model.product), limit)
+        budget = Budget(deadline, statistics, float(round_.gap or 0), is_shown=True)
         statistics.sign = lowered.sign
         if method == "enumerate" and (refusal := enumeration.refusal(lowered.model, lowered.bidders)):
             raise refusal
@@ -57,6 +58,10 @@ def clear_round(round_: Round, time_limit: float, method: str, statistics: Stati
             with statistics.timing("pricing"):
                 result = with_payments(round_, result, clearing, deadline)
     return result.model_copy(update={"solve_seconds": round(time.perf_counter() - began, 6)})
+
+
+def _settling_seconds(curves: int, limit: float) -> float:
+    return min(curves * _SETTLING_SECONDS_A_CURVE, 0.75 * limit)
 
 
 class _Clearing:

@@ -40,7 +40,9 @@ def judge(round_: Round, lowered: Lowered, trades: Trades | None, least_cost: De
     if WIDE.subtract(least_cost, cost) > _allowed(cost):
         return no_allocation(round_, "failed", "the solver's answer did not verify: it contradicts its own bound")
     amounts = {"total": settled.total, "objective": objective, "bound": objective, "total_payment": settled.total}
-    result = Allocation(status="optimal", gap=0.0, items=settled.items, awards=settled.awards, **amounts)
+    result = Allocation(status="optimal", gap=0.0, items=settled.items, awards=[], **amounts)
+    # Validation would visit every award again, only to find that it is one.
+    result.awards.extend(settled.awards)
     if is_proven(lowered, cost, least_cost, may_search_prices=cause not in (TIME, INTERRUPTION)):
         return result
     assert bound is not None

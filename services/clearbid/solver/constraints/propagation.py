@@ -86,10 +86,10 @@ def _reach(lines: list[Line]) -> tuple[Decimal, Decimal]:
 
 def _rule_factors(linkage: Linkage, numbers: Mapping[str, set[int]]) -> Iterator[Decimal]:
     """The factors that could apply, where each curve is in one of these segments."""
-    for when, factor in linkage.rules:
-        if all(not numbers[name].isdisjoint(matching) for name, matching in when.items()):
-            if factor is not None:
-                yield factor
-            if all(numbers[name].issubset(matching) for name, matching in when.items()):
+    for rule in linkage.rules:
+        if all(not numbers[name].isdisjoint(matching) for name, matching in rule.when.items()):
+            if rule.factor is not None:
+                yield rule.factor
+            if all(numbers[name].issubset(matching) for name, matching in rule.when.items()):
                 return
     yield ONE

@@ -8,12 +8,10 @@ of x that belongs to i. A *product* is what a slot trades: the items come first,
 
 import struct
 from collections.abc import Iterable, Sequence
-from decimal import Context, Decimal
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic_core import from_json
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -27,7 +25,6 @@ AT_LEAST, EXACTLY, AT_MOST = 1, 0, -1
 
 NO_END = 2**62
 EPSILON = 2.0**-52
-_as_text = Context().to_sci_string
 
 # Every price is lowered by this share of itself. Bounds then hold for the exact prices despite rounding.
 DEFLATION = 1e-13
@@ -116,15 +113,6 @@ def ints(numbers: Sequence[Any]) -> Ints:
     return array
 
 
-def floats(amounts: Sequence[Decimal]) -> Floats:
-    """The nearest floats. `float` also goes through text, but reading it all at once as JSON takes half as long."""
-    array = np.zeros(len(amounts))
-    if any(amounts):
-        numbers = from_json(f"[{','.join(map(_as_text, amounts))}]")
-        struct.pack_into(f"{len(numbers)}d", array.data, 0, *numbers)
-    return array
-
-
 def joined(parts: Iterable[Iterable[_Element]]) -> list[_Element]:
     """Quicker than `chain`, where the parts are many and short."""
     elements: list[_Element] = []
@@ -133,9 +121,16 @@ def joined(parts: Iterable[Iterable[_Element]]) -> list[_Element]:
     return elements
 
 
-def firsts(counts: Sequence[int]) -> Ints:
+def firsts(counts: Sequence[int] | Ints) -> Ints:
     """Where each of these ranges begins, and where the last ends."""
-    return ints([0, *counts]).cumsum()
+    first = np.zeros(len(counts) + 1, np.int64)
+    np.add.accumulate(counts if isinstance(counts, np.ndarray) else ints(counts), out=first[1:])
+    return first
+
+
+def sizes(first: Ints) -> Ints:
+    """The other way round. `np.diff` takes several times as long on the short arrays of most rounds."""
+    return first[1:] - first[:-1]
 
 
 def ranges(begins: Ints, ends: Ints) -> Ints:

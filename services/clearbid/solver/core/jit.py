@@ -23,8 +23,8 @@ _OFFSET_SYMBOL = "clearbid_clock_offset"
 binding.add_symbol(_OFFSET_SYMBOL, ctypes.addressof(OFFSET))
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+def _compile(function: Function, nogil: bool = True, **options: Any) -> Function:
+    compiled = numba.njit(nogil=nogil, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if not options.get("no_cpython_wrapper"):
         # Numba reads this global when caching is switched on; the host program's own choice is put back.
         hosts_choice, config.CACHE_DIR = config.CACHE_DIR, str(module_cache(Path(function.__code__.co_filename)))
@@ -55,6 +55,11 @@ class _Kernel:
 def kernel(function: Function) -> Function:
     """A function that Python calls. It is cached on disk together with all that it calls."""
     return cast(Function, _Kernel(function))
+
+
+def locking_kernel(function: Function) -> Function:
+    """A kernel that keeps the interpreter's lock, and so may look at Python objects. It cannot run in a trial."""
+    return _compile(function, nogil=False, _nrt=True)
 
 
 def loop(function: Function) -> Function:

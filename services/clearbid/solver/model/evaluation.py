@@ -218,7 +218,7 @@ def rule_factor(linkage: Linkage, numbers: Mapping[str, int]) -> Decimal | None:
     """The factor where these curves trade in these segments and no other does. None if that is not on offer."""
     if any(sum(numbers.get(name, 0) > 0 for name in group) > 1 for group in linkage.exclusive):
         return None
-    for when, factor in linkage.rules:
-        if all(numbers.get(name, 0) in matching for name, matching in when.items()):
-            return factor
+    for rule in linkage.rules:
+        if all(numbers.get(name, 0) in matching for name, matching in rule.when.items()):
+            return rule.factor
     return ONE

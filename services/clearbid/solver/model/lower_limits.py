@@ -73,6 +73,8 @@ class _Writer:
         measure = _LIMIT_MEASURES[limit.measure]
         numbers = self._offer_number
         offers = None if limit.bidders is None else sorted(numbers[name] for name in limit.bidders if name in numbers)
+        if measure.price:
+            self._priced.update(range(len(numbers)) if offers is None else offers)
         names = limit.items or self._round.items
         for lot in ([name] for name in sorted(names)) if limit.is_for_each_item else [limit.items]:
             check_time(deadline)
@@ -80,8 +82,6 @@ class _Writer:
             if MEASURES[limit.measure].is_share:
                 scale *= sum(self._round.items[name].quantity for name in lot or names)
             low, high = (None if end is None else end * scale for end in (limit.min, limit.max))
-            if measure.price:
-                self._priced.update(range(len(numbers)) if offers is None else offers)
             if limit.is_for_each_bidder:
                 for scope in self._scopes(offers, lot).values():
                     self._add(measure, scope, low, high, IF_TRADING)

@@ -1,35 +1,30 @@
 """Turns a round into the model. With `lower_limits`, this is the only solver code that reads a bid or a direction."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal, localcontext
-from functools import partial
-from itertools import chain, compress, count, pairwise
-from operator import attrgetter, itemgetter
+from itertools import chain, compress, count
+from operator import truediv
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
 
 from clearbid.market import bids as language
 from clearbid.market.bids import Bid
-from clearbid.market.curves import Segment, linear_prices
+from clearbid.market.curves import Segment, Shorthand, linear_prices
 from clearbid.market.rounds import Item, Round, SpendLimits
 from clearbid.market.scoped_limits import Limit
 from clearbid.market.values import EXACT, Units
-from clearbid.solver.core.arrays import AT_LEAST, AT_MOST, EXACTLY, NO_END, Ints, firsts, floats, ints, joined
+from clearbid.solver.core.arrays import AT_LEAST, AT_MOST, EXACTLY, NO_END, Ints, firsts, ints, joined, sizes
 from clearbid.solver.core.clock import check_time
+from clearbid.solver.core.reading import look_up, read_entries, read_fields, read_numbers
 from clearbid.solver.model.lower_limits import with_side_constraints
-from clearbid.solver.model.model import UNLINKED, Linkage, Model, Rule, Segments, Solution, Tier
+from clearbid.solver.model.model import UNLINKED, Linkage, Model, Segments, Solution, Tier
 from clearbid.solver.model.tightening import with_useful_ends
 
-# Reaching segments in memory is most of the work, so each batch is finished while it is in the processor's cache.
-_SEGMENTS_A_BATCH = 2_000
-# As `Rule._make`, without its call in Python. Some rounds have thousands of rules.
-_rule = partial(tuple.__new__, Rule)
-_SEGMENT_FIELDS = "start", "end", "step", "unit_price", "fixed_price", "marginal_price"
-# A model's fields are twice as quick to read from its dictionary.
-_fields, _segment_fields = attrgetter("__dict__"), itemgetter(*_SEGMENT_FIELDS)
-_rule_fields, _extras = itemgetter("when", "factor"), itemgetter("correlation", "exclusive", "order", "packages")
+_SEGMENT_FIELDS = ["start", "step", "end", "unit_price", "fixed_price", "marginal_price"]
+_CURVES_BETWEEN_CLOCK_READS = 1_000
 
 # Every field of the language, each either lowered or known not to bear on the allocation.
 _KNOWN_FIELDS: dict[type[BaseModel], str] = {
@@ -60,6 +55,8 @@ check_language()
 class Lowered:
     """The model, and the way back from it. The offer after the last bidder's, if any, is the auctioneer's."""
 
+    # With every curve spelt out.
+    round: Round
     model: Model
     bidders: Sequence[str]
     items: Sequence[str]
@@ -84,61 +81,86 @@ class Lowered:
         return Decimal(least_units).scaleb(-decimals, EXACT) if decimals else least_units
 
 
+class _Bids(NamedTuple):
+    """A list for each of these fields, with the auctioneer's bid last."""
+
+    bidder_id: list[str]
+    curves: list[dict[str, list[Segment]]]
+    packages: list[dict[str, dict[str, Units]]]
+    correlation: list[list[language.Rule]]
+    exclusive: list[list[list[str]]]
+    order: list[language.Order | None]
+    side: list[language.Side | None]
+
+
 def lower(round_: Round, deadline: float) -> Lowered:
-    """For a round whose curves are spelt out."""
-    names, bidders = sorted(round_.items), [bid.bidder_id for bid in round_.bids]
-    decimals = [round_.items[name].decimals or 0 for name in names]
+    bids = _Bids._make(read_fields([round_.bids, _auctioneers_bid(round_)], [], list(_Bids._fields)).objects)
+    first_curve, curve_names, curves = read_entries(bids.curves)
+    if Shorthand in map(type, curves):
+        return lower(round_.spelt_out(), deadline)
+    names, bidders = sorted(round_.items), bids.bidder_id[: len(round_.bids)]
+    items = [round_.items[name] for name in names]
+    decimals = [item.decimals or 0 for item in items]
     with localcontext(EXACT):
-        model = _lower_bids(round_, bidders, names, decimals, deadline)
+        product, contents = _products(bids, first_curve, curve_names, names, decimals)
+        scales = 10 ** np.array([*decimals, *[0] * (len(contents) - len(names))])[product] if any(decimals) else None
+        first_segment, segments = _segments(curves, scales, deadline)
+        sign, ones = _signs(round_, bids), np.ones(len(curves), np.int64)
+        model = Model(
+            demand=ints([int(item.quantity * 10**places) for item, places in zip(items, decimals, strict=True)]),
+            sense=ints([_sense(round_, item) for item in items]),
+            first_entry=firsts(list(map(len, contents))),
+            entry_item=ints([item for entries in contents for item, _ in entries]),
+            entry_units=ints([units for entries in contents for _, units in entries]),
+            sign=sign,
+            rank=_ranks(round_.lots(bidders), len(sign)),
+            first_curve=first_curve,
+            linkages=_linkages(bids),
+            curve_names=curve_names,
+            product=product,
+            direction=sign.repeat(sizes(first_curve)) if round_.direction == "exchange" else ones,
+            is_active=ones.astype(np.bool_),
+            first_segment=first_segment,
+            segments=segments,
+        )
         model = with_side_constraints(model, round_, names, decimals, deadline)
     if model.constraints or model.is_two_sided:
         check_time(deadline)
         model = replace(model, segments=with_useful_ends(model))
-    sign = 1 if round_.direction == "reverse" else -1
-    return Lowered(model, bidders, names, decimals, sign)
+    return Lowered(round_, model, bidders, names, decimals, 1 if round_.direction == "reverse" else -1)
 
 
-def _lower_bids(round_: Round, bidders: list[str], names: list[str], decimals: list[int], deadline: float) -> Model:
-    items, number = [round_.items[name] for name in names], {name: index for index, name in enumerate(names)}
-    bids = [*round_.bids, *_auctioneers_bid(round_)]
-    curves_by_bid = [bid.curves for bid in bids]
-    curve_names, first_curve = joined(curves_by_bid), firsts(list(map(len, curves_by_bid)))
-    products = list(map(number.get, curve_names))
-    contents = [[(item, 1)] for item in range(len(names))]
+def _products(
+    bids: _Bids, first_curve: Ints, curve_names: list[str], items: list[str], decimals: list[int]
+) -> tuple[Ints, list[list[tuple[int, int]]]]:
+    """Each curve's product, and each product's items with their units."""
+    number, packaging = dict(zip(items, count())), list(_having(bids.packages))
+    unnumbered = dict.fromkeys(joined(map(bids.packages.__getitem__, packaging)), 0)
+    product = look_up(curve_names, np.array([0, len(curve_names)]), [unnumbered | number])
+    contents = [[(item, 1)] for item in range(len(items))]
+    for offer in packaging:
+        for curve in range(first_curve.item(offer), first_curve.item(offer + 1)):
+            if (package := bids.packages[offer].get(curve_names[curve])) is not None:
+                product[curve] = len(contents)
+                contents.append([(number[x], int(units * 10 ** decimals[number[x]])) for x, units in package.items()])
+    return product, contents
+
+
+def _linkages(bids: _Bids) -> dict[int, Linkage]:
     linkages = {}
-    for offer in compress(count(), map(any, map(_extras, map(_fields, bids)))):
-        bid = bids[offer]
-        if bid.correlation or bid.exclusive or bid.order:
-            rules = list(map(_rule, map(_rule_fields, map(_fields, bid.correlation))))
-            tiers = [Tier(tier.factor, tier.fixed_price) for tier in bid.order.tiers] if bid.order else UNLINKED.tiers
-            linkages[offer] = Linkage(rules, [group for group in bid.exclusive if len(group) > 1], tiers)
-        for curve, name in enumerate(bid.curves, first_curve[offer]) if bid.packages else ():
-            if name in bid.packages:
-                products[curve] = len(contents)
-                package = ((number[item], units) for item, units in bid.packages[name].items())
-                contents.append([(item, int(units * 10 ** decimals[item])) for item, units in package])
-    product, sign = ints(products), _signs(round_, bids)
-    curves = joined(map(dict.values, curves_by_bid))
-    first_segment = firsts(list(map(len, curves)))
-    scales = np.array([*decimals, *[0] * (len(contents) - len(names))])[product] if any(decimals) else None
-    is_exchange = round_.direction == "exchange"
-    return Model(
-        demand=ints([int(item.quantity * 10**places) for item, places in zip(items, decimals, strict=True)]),
-        sense=ints([_sense(round_, item) for item in items]),
-        first_entry=firsts(list(map(len, contents))),
-        entry_item=ints([item for entries in contents for item, _ in entries]),
-        entry_units=ints([units for entries in contents for _, units in entries]),
-        sign=sign,
-        rank=_ranks(round_.lots(bidders), len(bids)),
-        first_curve=first_curve,
-        linkages=linkages,
-        curve_names=curve_names,
-        product=product,
-        direction=np.repeat(sign, np.diff(first_curve)) if is_exchange else np.ones(len(curves), np.int64),
-        is_active=np.ones(len(curves), np.bool_),
-        first_segment=first_segment,
-        segments=_segments(curves, first_segment, scales, deadline),
-    )
+    for offer in sorted({*_having(bids.correlation), *_having(bids.exclusive), *_having(bids.order)}):
+        groups, order = bids.exclusive[offer], bids.order[offer]
+        linkages[offer] = Linkage(
+            bids.correlation[offer],
+            [group for group in groups if len(group) > 1] if groups else (),
+            [Tier(tier.factor, tier.fixed_price) for tier in order.tiers] if order else UNLINKED.tiers,
+        )
+    return linkages
+
+
+def _having(field: list[Any]) -> Iterator[int]:
+    """The offers whose bids use this field."""
+    return compress(count(), field if any(field) else ())
 
 
 def _auctioneers_bid(round_: Round) -> list[Bid]:
@@ -158,10 +180,10 @@ def _sense(round_: Round, item: Item) -> int:
     return {"reverse": AT_LEAST, "forward": AT_MOST, "exchange": EXACTLY}[round_.direction]
 
 
-def _signs(round_: Round, bids: list[Bid]) -> Ints:
+def _signs(round_: Round, bids: _Bids) -> Ints:
     if round_.direction == "exchange":
-        return ints([{"sell": 1, "buy": -1}[bid.side or ""] for bid in bids])
-    return np.full(len(bids), {"reverse": 1, "forward": -1}[round_.direction])
+        return ints([{"sell": 1, "buy": -1}[side or ""] for side in bids.side])
+    return np.full(len(bids.side), {"reverse": 1, "forward": -1}[round_.direction])
 
 
 def _ranks(lots: list[bytes], offers: int) -> Ints:
@@ -170,49 +192,35 @@ def _ranks(lots: list[bytes], offers: int) -> Ints:
     # Numbers sort far quicker than text, and the first eight bytes almost always decide.
     leading = np.frombuffer(drawn, ">u8")[::4].astype(np.uint64)
     order = leading.argsort()
-    if not np.diff(leading[order]).all():
+    if not sizes(leading[order]).all():
         order = np.frombuffer(drawn, "S32").argsort()
     rank[order] = np.arange(len(lots))
     return rank
 
 
-def _segments(curves: list[list[Segment]], first_segment: Ints, decimals: Ints | None, deadline: float) -> Segments:
-    """`decimals` has those of each curve, if any curve has some."""
-    if first_segment[-1] <= _SEGMENTS_A_BATCH:
-        return _batch(curves, decimals)
-    cuts = np.unique(first_segment.searchsorted([*range(0, first_segment[-1], _SEGMENTS_A_BATCH), first_segment[-1]]))
-    batches = []
-    for begin, end in pairwise(cuts.tolist()):
-        check_time(deadline)
-        batches.append(_batch(curves[begin:end], None if decimals is None else decimals[begin:end]))
-    fields = zip(*batches, strict=True)
-    return Segments._make(joined(parts) if isinstance(parts[0], list) else np.concatenate(parts) for parts in fields)
+def _segments(curves: list[list[Segment]], scales: Ints | None, deadline: float) -> tuple[Ints, Segments]:
+    """`scales` has, if any item has decimals, how many of the model's units make one unit of each curve."""
+    first, numbers, (unit, fixed) = read_fields(curves, _SEGMENT_FIELDS, ["unit_price", "fixed_price"])
+    check_time(deadline)
+    quantities, prices, has_marginal_prices = numbers[:3], numbers[3:5], not np.isnan(numbers[5]).all()
+    if has_marginal_prices:
+        unit, fixed = map(list, zip(*chain.from_iterable(_linear_prices(curves, deadline)), strict=True))
+    if scales is not None:
+        scales = scales.repeat(sizes(first))
+        # No quantity has more than thirteen digits, so its float is far nearer to it than to any other.
+        quantities, unit = np.rint(quantities * scales), list(map(truediv, unit, scales.tolist()))
+    if has_marginal_prices or scales is not None:
+        prices = read_numbers([unit, fixed])[1].reshape(2, -1)
+    start, step = np.fmax(quantities[:2], 1).astype(np.int64)
+    lowered = Segments(start, np.fmin(quantities[2], NO_END).astype(np.int64), step, prices[0], prices[1], unit, fixed)
+    return first, lowered.within(lowered.start, lowered.end) if step.max(initial=1) > 1 else lowered
 
 
-def _batch(curves: list[list[Segment]], decimals: Ints | None) -> Segments:
-    fields = joined(map(_segment_fields, map(_fields, joined(curves))))
-    start, end, step, unit, fixed, marginal = (fields[place :: len(_SEGMENT_FIELDS)] for place in range(6))
-    if marginal.count(None) < len(marginal):
-        unit, fixed = map(list, zip(*chain.from_iterable(map(_linear_prices, curves)), strict=True))
-    if decimals is not None:
-        scales = np.repeat(10**decimals, list(map(len, curves))).tolist()
-        start, end, step = (_scaled(quantities, scales) for quantities in (start, end, step))
-        unit = [price / scale for price, scale in zip(unit, scales, strict=True)]
-    has_steps = step.count(None) < len(step)
-    try:
-        ends = ints(end)
-    except TypeError:
-        ends = ints([NO_END if each is None else each for each in end])
-    steps = ints([each or 1 for each in step]) if has_steps else np.ones(len(step), np.int64)
-    lowered = Segments(np.maximum(ints(start), 1), ends, steps, floats(unit), floats(fixed), unit, fixed)
-    return lowered.within(lowered.start, lowered.end) if has_steps else lowered
-
-
-def _linear_prices(curve: list[Segment]) -> list[tuple[Decimal, Decimal]]:
-    if len(curve) > 1:
-        return linear_prices(curve)
-    return [(curve[0].marginal_price or curve[0].unit_price, curve[0].fixed_price)]
-
-
-def _scaled(quantities: list[Units | None], scales: list[int]) -> list[int | None]:
-    return [None if units is None else int(units * scale) for units, scale in zip(quantities, scales, strict=True)]
+def _linear_prices(curves: list[list[Segment]], deadline: float) -> Iterator[list[tuple[Decimal, Decimal]]]:
+    for number, curve in enumerate(curves):
+        if not number % _CURVES_BETWEEN_CLOCK_READS:
+            check_time(deadline)
+        if len(curve) > 1:
+            yield linear_prices(curve)
+        else:
+            yield [(curve[0].marginal_price or curve[0].unit_price, curve[0].fixed_price)]

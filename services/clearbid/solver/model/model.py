@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from decimal import Decimal, localcontext
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from clearbid.market.values import EXACT, ONE, ZERO
-from clearbid.solver.core.arrays import NO_END, Flags, Floats, Ints, ints
+from clearbid.solver.core.arrays import NO_END, Flags, Floats, Ints, ints, sizes
 
 Solution = Mapping[int, int]
 """The quantity of each curve that trades."""
@@ -26,11 +26,28 @@ ALWAYS, IF_TRADING = -2, -1
 _RECOVERED_EXACTLY = 2.0**48
 
 
-class Rule(NamedTuple):
-    """Where each named curve is in one of the listed segments, the factor applies. None forbids the trade."""
+class Rule(Protocol):
+    """Where each named curve is in one of the listed segments, the factor applies. None forbids the trade.
+
+    A bid's own rules have this form, so the thousands that a round may have need no copies.
+    """
+
+    @property
+    def when(self) -> Mapping[str, Sequence[int]]: ...
+
+    @property
+    def factor(self) -> Decimal | None: ...
+
+
+@dataclass
+class AddedRule:
+    """A rule that no bid states."""
 
     when: Mapping[str, Sequence[int]]
     factor: Decimal | None
+
+
+OTHERWISE = AddedRule({}, ONE)
 
 
 class Tier(NamedTuple):
@@ -161,11 +178,11 @@ class Model:
 
     @cached_property
     def curve_offer(self) -> Ints:
-        return np.repeat(np.arange(len(self.sign)), self.first_curve[1:] - self.first_curve[:-1])
+        return np.arange(len(self.sign)).repeat(sizes(self.first_curve))
 
     @cached_property
     def segment_curve(self) -> Ints:
-        return np.repeat(np.arange(len(self.product)), self.first_segment[1:] - self.first_segment[:-1])
+        return np.arange(len(self.product)).repeat(sizes(self.first_segment))
 
     @cached_property
     def has_steps(self) -> bool:

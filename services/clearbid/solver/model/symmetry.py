@@ -5,6 +5,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from clearbid.solver.core.arrays import Ints
+from clearbid.solver.core.jit import kernel
 from clearbid.solver.model.model import ALWAYS, Model, Solution
 
 
@@ -35,15 +37,11 @@ def favour_low_ranks(model: Model, solution: Solution) -> Solution:
 
 def _look_alikes(model: Model) -> list[list[int]]:
     """Sets of offers, each in order of rank, whose segments hash alike."""
-    if len(model.sign) < 2:
-        return []
     segments = model.segments
-    mixed = segments.start * 0x2545F4914F6CDD1D + segments.end * 0x1B873593CC9E2D51
-    mixed += ((segments.unit + 0.0).view(np.int64) * 0x369DEA0F31A53F85) ^ ((segments.fixed + 0.0).view(np.int64) >> 7)
     # Each offer has products of its own for its packages, so only items tell offers apart.
     kinds = 2 * np.minimum(model.product, len(model.demand)) + model.direction
-    mixed += kinds[model.segment_curve] * 0x5851F42D4C957F2D
-    marks = np.add.reduceat(mixed ^ (mixed >> 29), model.first_segment[model.first_curve[:-1]])
+    numbers = segments.start, segments.end, (segments.unit + 0.0).view(np.int64), (segments.fixed + 0.0).view(np.int64)
+    marks = _marks(model.first_curve, kinds, model.first_segment, *numbers)
     ordered = np.sort(marks)
     repeated = ordered[1:][ordered[1:] == ordered[:-1]]
     if not len(repeated):
@@ -56,6 +54,23 @@ def _look_alikes(model: Model) -> list[list[int]]:
     return list(alike.values())
 
 
+@kernel
+def _marks(
+    first_curve: Ints, kinds: Ints, first_segment: Ints, start: Ints, end: Ints, unit: Ints, fixed: Ints
+) -> Ints:
+    """A hash of each offer's curves. The prices are the bits of their floats."""
+    marks = np.zeros(len(first_curve) - 1, np.int64)
+    for offer in range(len(marks)):
+        for curve in range(first_curve[offer], first_curve[offer + 1]):
+            for segment in range(first_segment[curve], first_segment[curve + 1]):
+                mixed = start[segment] * 0x2545F4914F6CDD1D + end[segment] * 0x1B873593CC9E2D51
+                mixed += ((unit[segment] * 0x369DEA0F31A53F85) ^ (fixed[segment] >> 7)) + kinds[
+                    curve
+                ] * 0x5851F42D4C957F2D
+                marks[offer] += mixed ^ (mixed >> 29)
+    return marks
+
+
 def _terms(model: Model, offer: int) -> Hashable:
     """All that the model holds of one offer. Segments and linkages are taken whole, whatever fields they have."""
     curves = model.curves_of(offer)
@@ -64,7 +79,7 @@ def _terms(model: Model, offer: int) -> Hashable:
     shapes = tuple((model.curve_names[c], len(model.segments_of(c)), frozenset(model.contents(c))) for c in curves)
     linkage = model.linkage(offer)
     rules = tuple(
-        (frozenset((name, frozenset(n)) for name, n in when.items()), factor) for when, factor in linkage.rules
+        (frozenset((name, frozenset(n)) for name, n in rule.when.items()), rule.factor) for rule in linkage.rules
     )
     linkage = linkage._replace(rules=(), exclusive=(), tiers=tuple(linkage.tiers))
     return (

@@ -120,7 +120,7 @@ class Margins:
                 award, units = award_for(bid, trade, self.least)
                 numbers = {line["curve"]: line["segment"] for line in award["lines"]}
                 subtotal = sum((line["price"] for line in award["lines"]), ZERO)
-                position = _Position(Holding(units, award["price"]), award.get("factor", ONE), numbers, subtotal)
+                position = _Position(Holding(units, award["price"]), award["factor"], numbers, subtotal)
             self._positions[bid.bidder_id] = position
         return position
 

@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearbid.market.values import ONE
 from clearbid.solver.core.arrays import Ints
 from clearbid.solver.core.clock import check_time
 from clearbid.solver.engines.highs.builder import ProgramBuilder, Terms
 from clearbid.solver.engines.highs.program import Program
 from clearbid.solver.model.merit_order import convex_steps
-from clearbid.solver.model.model import ALWAYS, IF_TRADING, Constraint, Linkage, Model, Rule
+from clearbid.solver.model.model import ALWAYS, IF_TRADING, OTHERWISE, Constraint, Linkage, Model
 from clearbid.solver.model.tightening import with_useful_ends
 from clearbid.solver.model.variation import Variation
 
@@ -85,9 +84,10 @@ class _Writer:
                 self.builder.row(terms, -math.inf, 1)
 
     def _add_alternatives(self, offer: int, linkage: Linkage, curves: dict[str, int]) -> None:
-        builder, sign, rules = self.builder, int(self._model.sign[offer]), [*linkage.rules, Rule({}, ONE)]
+        builder, sign, rules = self.builder, int(self._model.sign[offer]), [*linkage.rules, OTHERWISE]
         self._needs_picks.update(curves.values())
-        for index, (when, factor) in enumerate(rules):
+        for index, rule in enumerate(rules):
+            when, factor = rule.when, rule.factor
             check_time(self._deadline)
             hiding = (
                 [earlier.when for earlier in rules[:index] if _overlap(earlier.when, when)]

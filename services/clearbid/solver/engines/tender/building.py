@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from clearbid.solver.core.arrays import AT_LEAST, AT_MOST, DEFLATION, NO_END, Flags, Floats, Ints, ints, ranges
+from clearbid.solver.core.arrays import AT_LEAST, AT_MOST, DEFLATION, NO_END, Flags, Floats, Ints, firsts, ints, ranges
 from clearbid.solver.core.clock import check_time
 from clearbid.solver.engines.tender.alternatives import Alternatives, list_alternatives
 from clearbid.solver.engines.tender.layout import OPTION, Choices, Tender
@@ -175,7 +175,8 @@ class _Builder:
         model, options, rows = self.model, self.options, self._rows()
         check_time(self.deadline)
         limit, size, worth = measure_rows(rows, options)
-        options["high"] = fitting_ends(rows._replace(limit=limit), options)
+        rows = rows._replace(limit=limit)
+        options["high"] = fitting_ends(rows, options)
         check_time(self.deadline)
         own_row, owned = np.full(len(self.owner), -1), np.flatnonzero(rows.owner >= 0)
         owners, first = np.unique(rows.owner[owned], return_index=True)
@@ -219,7 +220,7 @@ class _Builder:
         if may_lose.all() and (is_counted.all() or not self.winners):
             # The bounds would otherwise pay for only a part of the last winner that the capacities call for.
             # A tender has just one count of winners, and an offer that cannot lose would always be in it.
-            fewest = self._fewest_winners(unit_capacities(rows._replace(limit=limit), options, len(own_row)))
+            fewest = self._fewest_winners(unit_capacities(rows, options, len(own_row)))
             if fewest > max(tender.least_winners, 1):
                 tender = tender._replace(is_counted=may_lose.copy(), least_winners=fewest)
         usable = np.flatnonzero(options["low"] <= options["high"])
@@ -242,5 +243,4 @@ def _shared_range(one: Constraint, other: Constraint) -> tuple[Decimal | None, D
 def _by_owner(owners: int, owner: Ints, is_used: Flags) -> tuple[Ints, Ints]:
     """The places that are used, in order of their owners, and each owner's range of those."""
     used = np.flatnonzero(is_used)
-    first = np.concatenate([[0], np.bincount(owner[used], minlength=owners).cumsum()])
-    return first, used[owner[used].argsort(kind="stable")]
+    return firsts(np.bincount(owner[used], minlength=owners)), used[owner[used].argsort(kind="stable")]

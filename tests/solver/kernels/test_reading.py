@@ -1,0 +1,103 @@
+"""The kernels that read Python objects give what plain Python does, to the last bit, and leave the objects alone."""
+
+import math
+import random
+import sys
+from collections import OrderedDict
+from decimal import Decimal
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from clearbid.solver.core import cpython, reading
+from clearbid.solver.core.reading import look_up, read_entries, read_fields, read_numbers
+
+
+@pytest.fixture(params=[True, False], ids=["kernels", "plain"], autouse=True)
+def either_way(request, monkeypatch):
+    monkeypatch.setattr(reading, "IS_READABLE", request.param and cpython.IS_READABLE)
+
+
+def test_this_python_is_read_by_the_kernels():
+    assert cpython.IS_READABLE
+    numbers = [[Decimal("1.5"), 2, None]]
+    assert reading._numbers(cpython.KNOWN, id(numbers))[-1]
+
+
+@pytest.mark.parametrize("offset", ["_FLAGS", "_EXPONENT", "_DIGITS", "_COEFFICIENT_ADDRESS"])
+def test_another_layout_of_decimals_is_noticed(offset, monkeypatch):
+    monkeypatch.setattr(cpython, offset, getattr(cpython, offset) + 8)
+    assert not cpython._lies_as_expected(Decimal("-12.50"))
+
+
+def test_every_number_becomes_its_nearest_float():
+    rng = random.Random(0)
+    amounts = [
+        Decimal(f"{rng.choice('+-')}{rng.randrange(10 ** rng.randint(1, 34))}e{rng.randint(-30, 4)}")
+        for _ in range(20_000)
+    ]
+    # Arithmetic can leave a short number in memory that was taken for a long one.
+    amounts += [(Decimal(10) ** 200).fma(0, amount) for amount in amounts[:100]]
+    amounts += map(
+        Decimal, ["-1", "-1.0000000000000000", "-0.00", "9007199254740993", "999999999999999", "1e-22", "Inf"]
+    )
+    amounts += [-1, 0, 10**12, 2**80 + 1, True, 0.1, np.int64(7)]
+    first, numbers = read_numbers([amounts, [], [None, Decimal("NaN")]])
+    assert first.tolist() == [0, len(amounts), len(amounts), len(amounts) + 2]
+    assert numbers[:-2].tobytes() == np.array(list(map(float, amounts))).tobytes()
+    assert np.isnan(numbers[-2:]).all()
+
+
+@pytest.mark.parametrize("outer", [list, tuple])
+@pytest.mark.parametrize("inner", [list, tuple])
+def test_fields_are_read_in_order_from_any_sequence(outer, inner):
+    one, other = SimpleNamespace(low=1, price=Decimal("2.5")), SimpleNamespace(price=Decimal(4), low=None)
+    first, numbers, (prices,) = read_fields(outer(map(inner, [[one], [], [other, one]])), ["low", "price"], ["price"])
+    assert first.tolist() == [0, 1, 1, 3]
+    np.testing.assert_array_equal(numbers, [[1, math.nan, 1], [2.5, 4, 2.5]])
+    assert list(map(id, prices)) == [id(one.price), id(other.price), id(one.price)]
+
+
+def test_nothing_to_read():
+    first, numbers, objects = read_fields([], ["low"], ["price"])
+    assert (first.tolist(), numbers.shape, objects) == ([0], (1, 0), [[]])
+
+
+@pytest.mark.parametrize("kind", [dict, OrderedDict])
+def test_entries_are_listed_and_looked_up(kind):
+    first, keys, values = read_entries([kind(b=[1], a=[2]), kind(), kind(a=[3], c=[])])
+    assert (first.tolist(), keys, values) == ([0, 2, 2, 4], ["b", "a", "a", "c"], [[1], [2], [3], []])
+    assert look_up(keys, first, [kind(a=0, b=1), kind(), kind(a=2, c=-1)]).tolist() == [1, 0, 2, -1]
+
+
+@pytest.mark.parametrize(
+    ("read", "error"),
+    [
+        (lambda: read_numbers([[1, [], 2]]), TypeError),
+        (lambda: read_numbers([[10**400]]), OverflowError),
+        (lambda: read_numbers([[Decimal("sNaN")]]), ValueError),
+        (lambda: read_numbers([None]), TypeError),
+        (lambda: read_fields([[SimpleNamespace(low=1), 5]], ["low"], []), AttributeError),
+        (lambda: read_fields([[SimpleNamespace(low=1)]], ["low"], ["high"]), AttributeError),
+        (lambda: read_entries([{}, ["a"]]), AttributeError),
+        (lambda: look_up(["a"], np.array([0, 1]), [{}]), KeyError),
+        (lambda: look_up(["a"], np.array([0, 1]), [None]), TypeError),
+        (lambda: look_up([[]], np.array([0, 1]), [{}]), TypeError),
+    ],
+)
+def test_what_cannot_be_read_raises_the_ordinary_error(read, error):
+    with pytest.raises(error):
+        read()
+
+
+def test_no_reference_is_kept_or_lost():
+    price = Decimal("1.234567890123456789")
+    segment, key = SimpleNamespace(price=price), "".join(["a", "b"])
+    watched = price, segment, vars(segment), key
+    before = list(map(sys.getrefcount, watched))
+    read_fields([[segment] * 100], ["price"], ["price"])
+    read_entries([{key: price}] * 100)
+    with pytest.raises(AttributeError):
+        read_fields([[segment] * 100], ["price"], ["price", "missing"])
+    assert list(map(sys.getrefcount, watched)) == before
