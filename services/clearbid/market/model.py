@@ -1,7 +1,6 @@
 """The base of every document that users write or read."""
 
-from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from itertools import repeat
 from typing import Any, Self, TypeVar
@@ -42,10 +41,13 @@ class Model(BaseModel):
 
 
 _Model = TypeVar("_Model", bound=Model)
-_SLOT_SETTERS = tuple(
-    vars(BaseModel)[slot].__set__
-    for slot in ("__dict__", "__pydantic_fields_set__", "__pydantic_extra__", "__pydantic_private__")
-)
+
+
+class _Blank(Model):
+    """A model that takes plain assignments, until it is given its class."""
+
+    __setattr__ = object.__setattr__
+    __delattr__ = object.__delattr__
 
 
 def unchecked(model: type[_Model], fields: Sequence[dict[str, Any]], given: set[str] | None = None) -> list[_Model]:
@@ -53,10 +55,12 @@ def unchecked(model: type[_Model], fields: Sequence[dict[str, Any]], given: set[
 
     Validating, `model_construct` and `model_copy` each take several times as long, which tells with 20,000 awards.
     """
-    made = list(map(object.__new__, repeat(model, len(fields))))
-    values: list[Iterable[object]] = [fields, repeat(given or _field_names(model)), repeat(None), repeat(None)]
-    for set_slot, own in zip(_SLOT_SETTERS, values, strict=True):
-        deque(map(set_slot, made, own), maxlen=0)
+    made: list[Any] = list(map(object.__new__, repeat(_Blank, len(fields))))
+    given = given or _field_names(model)
+    for each, own in zip(made, fields, strict=True):
+        each.__dict__, each.__pydantic_fields_set__ = own, given
+        each.__pydantic_extra__ = each.__pydantic_private__ = None
+        each.__class__ = model
     return made
 
 

@@ -10,19 +10,19 @@ from clearbid.solver.engines.single_item.dynamic_program import solve_item
 from tests.solver.kernels.problems import meets_demand, optimum, problem_of, random_item
 
 
-def solve(item, width):
+def solve(item, width, ample_work=0):
     picks, quantities = np.zeros((2, len(item[0]) - 1), np.int64)
-    space = item_space(len(picks), len(item[1]), width)
+    space = item_space(len(picks), len(item[1]), 128)._replace(late_width=width, ample_work=ample_work)
     return *solve_item(*item, math.inf, math.inf, space, picks, quantities, np.zeros(1)), quantities
 
 
-@pytest.mark.parametrize("width", [2, 128])
-def test_the_bound_always_holds_and_a_complete_search_is_exact(width):
+@pytest.mark.parametrize(("width", "ample_work"), [(2, 0), (2, 100), (2, 10**9), (128, 0)])
+def test_the_bound_always_holds_and_a_complete_search_is_exact(width, ample_work):
     for seed in range(100):
         problem, item = random_item(seed)
-        (cost, bound, complete, quantities), best = solve(item, width), optimum(problem)
+        (cost, bound, complete, quantities), best = solve(item, width, ample_work), optimum(problem)
         assert bound <= best <= cost
-        assert complete or width == 2
+        assert complete or (width == 2 and ample_work <= 100)
         assert not complete or (cost == best and bound == pytest.approx(best, abs=1e-6))
         assert cost == math.inf or meets_demand(problem, [quantities.sum()])
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from clearbid.solver.core import cpython, reading
-from clearbid.solver.core.reading import look_up, read_entries, read_fields, read_numbers
+from clearbid.solver.core.reading import FieldReader, look_up, read_entries, read_numbers
 
 
 @pytest.fixture(params=[True, False], ids=["kernels", "plain"], autouse=True)
@@ -52,16 +52,24 @@ def test_every_number_becomes_its_nearest_float():
 @pytest.mark.parametrize("outer", [list, tuple])
 @pytest.mark.parametrize("inner", [list, tuple])
 def test_fields_are_read_in_order_from_any_sequence(outer, inner):
-    one, other = SimpleNamespace(low=1, price=Decimal("2.5")), SimpleNamespace(price=Decimal(4), low=None)
-    first, numbers, (prices,) = read_fields(outer(map(inner, [[one], [], [other, one]])), ["low", "price"], ["price"])
+    one, other = SimpleNamespace(low=1, price=Decimal("2.5")), SimpleNamespace(price=Decimal(4), spare=7, low=None)
+    reader = FieldReader(numbers=["low", "price"], truths=["low"], objects=["price"])
+    first, numbers, truths, (prices,) = reader.read(outer(map(inner, [[one], [], [other, one]])))
     assert first.tolist() == [0, 1, 1, 3]
     np.testing.assert_array_equal(numbers, [[1, math.nan, 1], [2.5, 4, 2.5]])
+    assert truths.tolist() == [[True, False, True]]
     assert list(map(id, prices)) == [id(one.price), id(other.price), id(one.price)]
 
 
+def test_fields_are_found_under_equal_names_and_after_many_others():
+    copied, crowded = SimpleNamespace(), SimpleNamespace(**{f"spare{n}": n for n in range(40)}, low=-5)
+    vars(copied)["".join(["l", "ow"])] = 3
+    assert FieldReader(["low"]).read([[crowded, copied]]).numbers.tolist() == [[-5, 3]]
+
+
 def test_nothing_to_read():
-    first, numbers, objects = read_fields([], ["low"], ["price"])
-    assert (first.tolist(), numbers.shape, objects) == ([0], (1, 0), [[]])
+    first, numbers, truths, objects = FieldReader(["low"], objects=["price"]).read([])
+    assert (first.tolist(), numbers.shape, truths.shape, objects) == ([0], (1, 0), (0, 0), [[]])
 
 
 @pytest.mark.parametrize("kind", [dict, OrderedDict])
@@ -78,8 +86,9 @@ def test_entries_are_listed_and_looked_up(kind):
         (lambda: read_numbers([[10**400]]), OverflowError),
         (lambda: read_numbers([[Decimal("sNaN")]]), ValueError),
         (lambda: read_numbers([None]), TypeError),
-        (lambda: read_fields([[SimpleNamespace(low=1), 5]], ["low"], []), AttributeError),
-        (lambda: read_fields([[SimpleNamespace(low=1)]], ["low"], ["high"]), AttributeError),
+        (lambda: FieldReader(["low"]).read([[SimpleNamespace(low=1), 5]]), AttributeError),
+        (lambda: FieldReader(["low"]).read([[SimpleNamespace(low=1), SimpleNamespace(high=2)]]), AttributeError),
+        (lambda: FieldReader(truths=["low"]).read([[SimpleNamespace(low=np.zeros(2))]]), ValueError),
         (lambda: read_entries([{}, ["a"]]), AttributeError),
         (lambda: look_up(["a"], np.array([0, 1]), [{}]), KeyError),
         (lambda: look_up(["a"], np.array([0, 1]), [None]), TypeError),
@@ -96,8 +105,8 @@ def test_no_reference_is_kept_or_lost():
     segment, key = SimpleNamespace(price=price), "".join(["a", "b"])
     watched = price, segment, vars(segment), key
     before = list(map(sys.getrefcount, watched))
-    read_fields([[segment] * 100], ["price"], ["price"])
+    FieldReader(["price"], ["price"], ["price"]).read([[segment] * 100])
     read_entries([{key: price}] * 100)
     with pytest.raises(AttributeError):
-        read_fields([[segment] * 100], ["price"], ["price", "missing"])
+        FieldReader(objects=["price"]).read([[segment] * 100, [SimpleNamespace()]])
     assert list(map(sys.getrefcount, watched)) == before

@@ -65,6 +65,7 @@ dict_item = _function("PyDict_GetItemWithError", _OBJECT, _OBJECT, _OBJECT)
 dict_next = _function("PyDict_Next", _INT, _OBJECT, _OBJECT, _OBJECT, _OBJECT)
 # The caller owns this result, and must release it. The others are borrowed from their containers.
 attributes_of = _function("PyObject_GenericGetDict", _OBJECT, _OBJECT, _OBJECT)
+is_true = _function("PyObject_IsTrue", _INT, _OBJECT)
 release = _function("Py_DecRef", _NOTHING, _OBJECT)
 pending_error = _function("PyErr_Occurred", _OBJECT)
 clear_error = _function("PyErr_Clear", _NOTHING)

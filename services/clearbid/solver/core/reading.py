@@ -5,13 +5,15 @@ not an ordinary list, dictionary or number. So any error is raised by the plain 
 """
 
 import math
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from clearbid.solver.core.arrays import Floats, Ints, firsts, ints, joined
+from clearbid.solver.core.arrays import Flags, Floats, Ints, firsts, ints, joined
 from clearbid.solver.core.clock import is_trial
 from clearbid.solver.core.cpython import (
     IS_READABLE,
@@ -21,6 +23,7 @@ from clearbid.solver.core.cpython import (
     dict_item,
     dict_next,
     dict_size,
+    is_true,
     list_append,
     list_item,
     list_size,
@@ -30,24 +33,47 @@ from clearbid.solver.core.cpython import (
 )
 from clearbid.solver.core.jit import inlined, locking_kernel, loop
 
+_MOST_ENTRIES = 16
+
 
 class Fields(NamedTuple):
-    """`numbers` has a row for each field that was read as one, and `objects` a list for each that was kept."""
+    """Where each list of objects begins, and a row or a list for each field that was asked for in that form."""
 
     first: Ints
     numbers: Floats
+    truths: Flags
     objects: list[list[Any]]
 
 
-def read_fields(lists: Sequence[Sequence[object]], as_numbers: list[str], as_objects: list[str]) -> Fields:
-    """The fields of the objects in these lists. A number is the nearest float, or NaN for None."""
-    kept: list[list[Any]] = [[] for _ in as_objects]
-    if read := _shortcut(_fields, lists, as_numbers, as_objects, kept):
-        return Fields(read[0], read[1], kept)
-    objects = joined(lists)
-    numbers = [[_nearest(getattr(each, name)) for each in objects] for name in as_numbers]
-    kept = [[getattr(each, name) for each in objects] for name in as_objects]
-    return Fields(firsts(list(map(len, lists))), np.array(numbers).reshape(len(numbers), len(objects)), kept)
+class _Wanted(NamedTuple):
+    """The addresses of the fields' names, and for each form the places among them of the fields that it takes."""
+
+    names: Ints
+    numbers: Ints
+    truths: Ints
+    objects: Ints
+
+
+class FieldReader:
+    """Reads fields as numbers (the nearest float, or NaN for None), as truth values, or as they are."""
+
+    def __init__(self, numbers: Sequence[str] = (), truths: Sequence[str] = (), objects: Sequence[str] = ()) -> None:
+        self._forms, self._names = (numbers, truths, objects), sorted(map(sys.intern, {*numbers, *truths, *objects}))
+        places = (ints(list(map(self._names.index, form))) for form in self._forms)
+        self._wanted = _Wanted(ints(list(map(id, self._names))), *places)
+
+    def read(self, lists: Sequence[Sequence[object]]) -> Fields:
+        kept: list[list[Any]] = [[] for _ in self._wanted.objects]
+        if read := _shortcut(_fields, lists, kept, arrays=(self._wanted,)):
+            return Fields(read[0], read[1], read[2], kept)
+        owners = joined(lists)
+        numbers, truths, kept = ([list(map(attrgetter(name), owners)) for name in form] for form in self._forms)
+        return Fields(
+            firsts(list(map(len, lists))),
+            np.array(list(map(_nearest, joined(numbers)))).reshape(len(numbers), len(owners)),
+            np.array(list(map(bool, joined(truths))), np.bool_).reshape(len(truths), len(owners)),
+            kept,
+        )
 
 
 def read_numbers(lists: Sequence[Sequence[Any]]) -> tuple[Ints, Floats]:
@@ -78,7 +104,7 @@ def _nearest(number: Any) -> float:
     return math.nan if number is None else float(number)
 
 
-def _shortcut(reader: Callable[..., tuple[Any, ...]], *objects: object, arrays: tuple[Ints, ...] = ()) -> Any:
+def _shortcut(reader: Callable[..., tuple[Any, ...]], *objects: object, arrays: tuple[Any, ...] = ()) -> Any:
     """What the kernel read, or None if it declined. This call keeps the objects alive while it has their addresses."""
     if not IS_READABLE or is_trial():
         return None
@@ -110,46 +136,75 @@ def _measure(containers: int, are_lists: bool, first: Ints) -> bool:
     return list_size(containers) >= 0 or _decline()
 
 
-@loop
-def _read_fields(
-    known: Ints, lists: int, first: Ints, as_numbers: Ints, numbers: Floats, as_objects: Ints, kept: Ints
-) -> bool:
-    for index in range(len(first) - 1):
-        objects = list_item(lists, index)
-        for place in range(first[index], first[index + 1]):
-            each = list_item(objects, place - first[index]) if objects else 0
-            attributes = attributes_of(each, 0) if each else 0
-            is_read = attributes != 0
-            for field in range(len(as_numbers)):
-                is_read = is_read and _store(
-                    dict_item(attributes, as_numbers[field]), known, numbers, field * first[-1] + place
-                )
-            for field in range(len(as_objects)):
-                value = dict_item(attributes, as_objects[field]) if is_read else 0
-                is_read = value != 0 and list_append(kept[field], value) == 0
-            release(attributes)
-            if not is_read:
-                return _decline()
+@inlined
+def _find(attributes: int, names: Ints, cursor: Ints, order: Ints, values: Ints) -> bool:
+    """Note each name's value. Going through a dictionary is twice as quick as looking each name up in it.
+
+    `order` has the name that each entry had in the last dictionary, as objects of one class list theirs alike.
+    """
+    cursor[0] = entry = 0
+    while entry < len(order) and _next_entry(attributes, cursor):
+        if names[order[entry]] != cursor[1]:
+            for field in range(len(names)):
+                order[entry] = field if names[field] == cursor[1] else order[entry]
+        if names[order[entry]] == cursor[1]:
+            values[order[entry]] = cursor[2]
+        entry += 1
+    for field in range(len(names)):
+        values[field] = values[field] or dict_item(attributes, names[field])
+        if not values[field]:
+            return False
     return True
 
 
-@locking_kernel
-def _addresses(objects: int) -> Ints:
-    addresses = np.zeros(list_size(objects), np.int64)
-    for index in range(len(addresses)):
-        addresses[index] = list_item(objects, index)
-    return addresses
+@inlined
+def _next_entry(mapping: int, cursor: Ints) -> bool:
+    """CPython writes its position, the key and the value to the cursor's three words."""
+    address = np.int64(cursor.ctypes.data)
+    return bool(dict_next(mapping, address, address + 8, address + 16))
 
 
 @locking_kernel
-def _fields(known: Ints, lists: int, as_numbers: int, as_objects: int, kept: int) -> tuple[Ints, Floats, bool]:
+def _fields(known: Ints, lists: int, kept: int, wanted: _Wanted) -> tuple[Ints, Floats, Flags, bool]:
     first = np.zeros(max(list_size(lists), 0) + 1, np.int64)
     is_read = _measure(lists, True, first)
-    numbers = np.empty(list_size(as_numbers) * first[-1])
-    is_read = is_read and _read_fields(
-        known, lists, first, _addresses(as_numbers), numbers, _addresses(as_objects), _addresses(kept)
+    numbers, truths = np.empty((len(wanted.numbers), first[-1])), np.empty((len(wanted.truths), first[-1]), np.bool_)
+    cursor, order, values = (
+        np.zeros(3, np.int64),
+        np.zeros(_MOST_ENTRIES, np.int64),
+        np.zeros(len(wanted.names), np.int64),
     )
-    return first, numbers.reshape((list_size(as_numbers), first[-1])), is_read
+    for index in range(len(first) - 1 if is_read else 0):
+        owners = list_item(lists, index)
+        for place in range(first[index], first[index + 1]):
+            owner = list_item(owners, place - first[index]) if owners else 0
+            attributes = attributes_of(owner, 0) if owner else 0
+            is_read = attributes != 0 and _find(attributes, wanted.names, cursor, order, values)
+            is_read = is_read and _write_fields(known, wanted, values, place, numbers, truths, kept)
+            release(attributes)
+            if not is_read:
+                return first, numbers, truths, _decline()
+    return first, numbers, truths, is_read
+
+
+@inlined
+def _write_fields(
+    known: Ints, wanted: _Wanted, values: Ints, place: int, numbers: Floats, truths: Flags, kept: int
+) -> bool:
+    for row in range(len(wanted.numbers)):
+        if not _store(values[wanted.numbers[row]], known, numbers[row], place):
+            return False
+    for row in range(len(wanted.truths)):
+        truth = is_true(values[wanted.truths[row]])
+        truths[row, place] = truth > 0
+        if truth < 0:
+            return False
+    for row in range(len(wanted.objects)):
+        if list_append(list_item(kept, row), values[wanted.objects[row]]):
+            return False
+    for field in range(len(values)):
+        values[field] = 0
+    return True
 
 
 @locking_kernel
@@ -169,11 +224,9 @@ def _numbers(known: Ints, lists: int) -> tuple[Ints, Floats, bool]:
 def _entries(_known: Ints, mappings: int, keys: int, values: int) -> tuple[Ints, bool]:
     first, cursor = np.zeros(max(list_size(mappings), 0) + 1, np.int64), np.zeros(3, np.int64)
     is_read = _measure(mappings, False, first)
-    # CPython writes its position, the key and the value to these three words.
-    address = np.int64(cursor.ctypes.data)
     for index in range(len(first) - 1 if is_read else 0):
         mapping, cursor[0] = list_item(mappings, index), 0
-        while dict_next(mapping, address, address + 8, address + 16):
+        while _next_entry(mapping, cursor):
             if list_append(keys, cursor[1]) or list_append(values, cursor[2]):
                 return first, _decline()
     return first, is_read

@@ -12,8 +12,7 @@ _FAR_LARGER = 1e4
 def cancelling_offers(model: Model) -> list[int]:
     """Those that are outsized and have prices of both signs."""
     segments = model.segments
-    ordered = ((offer, linkage.tiers) for offer, linkage in model.linkages.items() if linkage.has_order_terms)
-    constants = {offer: [tier.constant for tier in tiers] for offer, tiers in ordered}
+    constants = {offer: [tier.constant for tier in own.tiers] for offer, own in model.with_order_terms.items()}
     if min(segments.unit.min(initial=0), segments.fixed.min(initial=0), *map(min, constants.values())) >= 0:
         return []
     firsts = model.first_segment[model.first_curve[:-1]]

@@ -8,13 +8,14 @@ import numpy as np
 
 from clearbid.solver.core.arrays import AT_LEAST, Flags, Floats, Ints, firsts, ints, joined, sizes
 from clearbid.solver.core.clock import check_time
-from clearbid.solver.core.reading import look_up, read_entries, read_fields, read_numbers
+from clearbid.solver.core.reading import FieldReader, look_up, read_entries, read_numbers
 from clearbid.solver.model.boxes import Boxes, Ties, list_boxes
 from clearbid.solver.model.model import OTHERWISE, UNLINKED, AddedRule, Linkage, Model, Rule
 
 # Forbidding an offer to trade nothing splits a box once for each curve.
 _MOST_CURVES_TO_SPLIT = 32
 _SPARE_STEPS = 50_000
+_RULES = FieldReader(numbers=["factor"], objects=["when"])
 _OFFERS_BETWEEN_CLOCK_READS = 16
 
 
@@ -74,7 +75,7 @@ class Linker:
         linkage = self._model.linkages.get(offer, UNLINKED)
         curves = dict(zip(self._model.curve_names[first:last], count(first)))
         rules = [*linkage.rules, OTHERWISE]
-        if offer in self._counters or linkage.has_order_terms:
+        if offer in self._counters or offer in self._model.with_order_terms:
             is_gain = self._gains[offer] = self._is_gain(offer)
             if is_gain and len(curves) <= _MOST_CURVES_TO_SPLIT:
                 rules.insert(0, AddedRule({name: [0] for name in curves}, None))
@@ -103,7 +104,7 @@ class Linker:
     def _ties(self, offers: Ints) -> Ties:
         model = self._model
         first_member, _, members = read_entries(self._curves)
-        first_rule, (factor,), (whens,) = read_fields(self._rules, ["factor"], ["when"])
+        first_rule, (factor,), _, (whens,) = _RULES.read(self._rules)
         first_condition, names, listed = read_entries(whens)
         first_number, numbers = read_numbers(listed)
         sign, has_rest_box = model.sign * ~model.has_negative_prices, np.zeros(len(model.sign), np.int64)

@@ -3,27 +3,28 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal, localcontext
-from itertools import chain, compress, count
+from itertools import chain, count
 from operator import truediv
-from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
 
 from clearbid.market import bids as language
-from clearbid.market.bids import Bid
+from clearbid.market.bids import Bid, Package
 from clearbid.market.curves import Segment, Shorthand, linear_prices
 from clearbid.market.rounds import Item, Round, SpendLimits
 from clearbid.market.scoped_limits import Limit
 from clearbid.market.values import EXACT, Units
 from clearbid.solver.core.arrays import AT_LEAST, AT_MOST, EXACTLY, NO_END, Ints, firsts, ints, joined, sizes
 from clearbid.solver.core.clock import check_time
-from clearbid.solver.core.reading import look_up, read_entries, read_fields, read_numbers
+from clearbid.solver.core.reading import FieldReader, look_up, read_entries, read_numbers
 from clearbid.solver.model.lower_limits import with_side_constraints
 from clearbid.solver.model.model import UNLINKED, Linkage, Model, Segments, Solution, Tier
 from clearbid.solver.model.tightening import with_useful_ends
 
 _SEGMENT_FIELDS = ["start", "step", "end", "unit_price", "fixed_price", "marginal_price"]
+_SEGMENTS = FieldReader(numbers=_SEGMENT_FIELDS, objects=["unit_price", "fixed_price"])
+_BIDS = FieldReader(truths=["packages", "correlation", "exclusive", "order"], objects=["bidder_id", "curves"])
 _CURVES_BETWEEN_CLOCK_READS = 1_000
 
 # Every field of the language, each either lowered or known not to bear on the allocation.
@@ -81,28 +82,18 @@ class Lowered:
         return Decimal(least_units).scaleb(-decimals, EXACT) if decimals else least_units
 
 
-class _Bids(NamedTuple):
-    """A list for each of these fields, with the auctioneer's bid last."""
-
-    bidder_id: list[str]
-    curves: list[dict[str, list[Segment]]]
-    packages: list[dict[str, dict[str, Units]]]
-    correlation: list[list[language.Rule]]
-    exclusive: list[list[list[str]]]
-    order: list[language.Order | None]
-    side: list[language.Side | None]
-
-
 def lower(round_: Round, deadline: float) -> Lowered:
-    bids = _Bids._make(read_fields([round_.bids, _auctioneers_bid(round_)], [], list(_Bids._fields)).objects)
-    first_curve, curve_names, curves = read_entries(bids.curves)
+    bids = [*round_.bids, *_auctioneers_bid(round_)]
+    _, _, uses, (bidders, curves_by_bid) = _BIDS.read([bids])
+    first_curve, curve_names, curves = read_entries(curves_by_bid)
     if Shorthand in map(type, curves):
         return lower(round_.spelt_out(), deadline)
-    names, bidders = sorted(round_.items), bids.bidder_id[: len(round_.bids)]
+    names, bidders = sorted(round_.items), bidders[: len(round_.bids)]
     items = [round_.items[name] for name in names]
     decimals = [item.decimals or 0 for item in items]
     with localcontext(EXACT):
-        product, contents = _products(bids, first_curve, curve_names, names, decimals)
+        packages = {offer: bids[offer].packages for offer in uses[0].nonzero()[0].tolist()}
+        product, contents = _products(packages, first_curve, curve_names, names, decimals)
         scales = 10 ** np.array([*decimals, *[0] * (len(contents) - len(names))])[product] if any(decimals) else None
         first_segment, segments = _segments(curves, scales, deadline)
         sign, ones = _signs(round_, bids), np.ones(len(curves), np.int64)
@@ -115,7 +106,7 @@ def lower(round_: Round, deadline: float) -> Lowered:
             sign=sign,
             rank=_ranks(round_.lots(bidders), len(sign)),
             first_curve=first_curve,
-            linkages=_linkages(bids),
+            linkages={offer: _linkage(bids[offer]) for offer in np.flatnonzero(uses[1:].any(0)).tolist()},
             curve_names=curve_names,
             product=product,
             direction=sign.repeat(sizes(first_curve)) if round_.direction == "exchange" else ones,
@@ -131,36 +122,29 @@ def lower(round_: Round, deadline: float) -> Lowered:
 
 
 def _products(
-    bids: _Bids, first_curve: Ints, curve_names: list[str], items: list[str], decimals: list[int]
+    packages: dict[int, dict[str, Package]],
+    first_curve: Ints,
+    curve_names: list[str],
+    items: list[str],
+    decimals: list[int],
 ) -> tuple[Ints, list[list[tuple[int, int]]]]:
     """Each curve's product, and each product's items with their units."""
-    number, packaging = dict(zip(items, count())), list(_having(bids.packages))
-    unnumbered = dict.fromkeys(joined(map(bids.packages.__getitem__, packaging)), 0)
+    number = dict(zip(items, count()))
+    unnumbered = dict.fromkeys(joined(packages.values()), 0)
     product = look_up(curve_names, np.array([0, len(curve_names)]), [unnumbered | number])
     contents = [[(item, 1)] for item in range(len(items))]
-    for offer in packaging:
+    for offer, own in packages.items():
         for curve in range(first_curve.item(offer), first_curve.item(offer + 1)):
-            if (package := bids.packages[offer].get(curve_names[curve])) is not None:
+            if (package := own.get(curve_names[curve])) is not None:
                 product[curve] = len(contents)
                 contents.append([(number[x], int(units * 10 ** decimals[number[x]])) for x, units in package.items()])
     return product, contents
 
 
-def _linkages(bids: _Bids) -> dict[int, Linkage]:
-    linkages = {}
-    for offer in sorted({*_having(bids.correlation), *_having(bids.exclusive), *_having(bids.order)}):
-        groups, order = bids.exclusive[offer], bids.order[offer]
-        linkages[offer] = Linkage(
-            bids.correlation[offer],
-            [group for group in groups if len(group) > 1] if groups else (),
-            [Tier(tier.factor, tier.fixed_price) for tier in order.tiers] if order else UNLINKED.tiers,
-        )
-    return linkages
-
-
-def _having(field: list[Any]) -> Iterator[int]:
-    """The offers whose bids use this field."""
-    return compress(count(), field if any(field) else ())
+def _linkage(bid: Bid) -> Linkage:
+    groups, order = bid.exclusive, bid.order
+    tiers = [Tier(tier.factor, tier.fixed_price) for tier in order.tiers] if order else UNLINKED.tiers
+    return Linkage(bid.correlation, [group for group in groups if len(group) > 1] if groups else (), tiers)
 
 
 def _auctioneers_bid(round_: Round) -> list[Bid]:
@@ -180,10 +164,10 @@ def _sense(round_: Round, item: Item) -> int:
     return {"reverse": AT_LEAST, "forward": AT_MOST, "exchange": EXACTLY}[round_.direction]
 
 
-def _signs(round_: Round, bids: _Bids) -> Ints:
+def _signs(round_: Round, bids: list[Bid]) -> Ints:
     if round_.direction == "exchange":
-        return ints([{"sell": 1, "buy": -1}[side or ""] for side in bids.side])
-    return np.full(len(bids.side), {"reverse": 1, "forward": -1}[round_.direction])
+        return ints([{"sell": 1, "buy": -1}[bid.side or ""] for bid in bids])
+    return np.full(len(bids), {"reverse": 1, "forward": -1}[round_.direction])
 
 
 def _ranks(lots: list[bytes], offers: int) -> Ints:
@@ -192,7 +176,7 @@ def _ranks(lots: list[bytes], offers: int) -> Ints:
     # Numbers sort far quicker than text, and the first eight bytes almost always decide.
     leading = np.frombuffer(drawn, ">u8")[::4].astype(np.uint64)
     order = leading.argsort()
-    if not sizes(leading[order]).all():
+    if not sizes(leading[order].view(np.int64)).all():
         order = np.frombuffer(drawn, "S32").argsort()
     rank[order] = np.arange(len(lots))
     return rank
@@ -200,7 +184,7 @@ def _ranks(lots: list[bytes], offers: int) -> Ints:
 
 def _segments(curves: list[list[Segment]], scales: Ints | None, deadline: float) -> tuple[Ints, Segments]:
     """`scales` has, if any item has decimals, how many of the model's units make one unit of each curve."""
-    first, numbers, (unit, fixed) = read_fields(curves, _SEGMENT_FIELDS, ["unit_price", "fixed_price"])
+    first, numbers, _, (unit, fixed) = _SEGMENTS.read(curves)
     check_time(deadline)
     quantities, prices, has_marginal_prices = numbers[:3], numbers[3:5], not np.isnan(numbers[5]).all()
     if has_marginal_prices:

@@ -191,7 +191,11 @@ class Model:
     @cached_property
     def has_terms(self) -> bool:
         """Whether it has side constraints, steps or terms on an order."""
-        return bool(self.constraints) or self.has_steps or any(each.has_order_terms for each in self.linkages.values())
+        return bool(self.constraints or self.has_steps or self.with_order_terms)
+
+    @cached_property
+    def with_order_terms(self) -> dict[int, Linkage]:
+        return {offer: linkage for offer, linkage in self.linkages.items() if linkage.has_order_terms}
 
     @cached_property
     def is_two_sided(self) -> bool:

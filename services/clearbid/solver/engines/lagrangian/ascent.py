@@ -16,6 +16,7 @@ from clearbid.solver.engines.lagrangian.bundle_method import (
     keep_column,
     propose,
     reset,
+    value_columns,
 )
 from clearbid.solver.engines.lagrangian.decomposition import (
     Menus,
@@ -38,15 +39,9 @@ def _evaluate(
     total = 0.0
     for item in range(len(split.demand)):
         if every_item or master.first_open[item] < master.first_open[item + 1]:
-            for column in range(COLUMNS):
-                master.column_value[column] = bundle.column_cost[item, column]
             for place in range(master.first_open[item], master.first_open[item + 1]):
-                member = master.open_members[place]
-                charge(split, menus, member, master.trial)
-                for column in range(COLUMNS):
-                    master.column_value[column] += master.trial[
-                        split.first_link[member] + bundle.column_boxes[member, column]
-                    ]
+                charge(split, menus, master.open_members[place], master.trial)
+            value_columns(split, bundle, master, item)
             known, weighed = np.inf, False
             for column in range(COLUMNS):
                 known, weighed = (
@@ -96,10 +91,9 @@ def raise_bound(
             step_size = min(step_size * (1.5 if quality > 0.6 else 0.7 if quality < -0.5 else 1.0), 1e100)
         if value > centre:
             centre = value
-            for place in range(master.first_open[-1]):
-                member = master.open_members[place]
-                for link in range(split.first_link[member], split.first_link[member + 1]):
-                    bundle.multipliers[link] = master.trial[link]
+            for index in range(master.first_open_link[-1]):
+                link = master.open_links[index]["link"]
+                bundle.multipliers[link] = master.trial[link]
             if cutoff - value < _GAP_SHRINKS_BETWEEN_FIXINGS * fixed_at:
                 fixed_at = cutoff - value
                 if fix_by_reduced_cost(split, menus, fixed_at, bundle.live_boxes, bundle.live_options, master.box_rise):

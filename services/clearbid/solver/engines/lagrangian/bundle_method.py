@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from clearbid.solver.core.arrays import Flags, Floats, Ints
+from clearbid.solver.core.arrays import Flags, Floats, Ints, Records
 from clearbid.solver.core.jit import inlined, loop
 from clearbid.solver.engines.lagrangian.decomposition import Menus, Split
 
@@ -27,6 +27,10 @@ COLUMNS = 24
 _SHIFTS_A_VISIT = 4
 _PASSES_A_PROPOSAL = 4
 _MOST_PROPOSALS = 6
+
+# A live link of an open member. `leading` is the same link of its class's leader. The shares are one over the class's
+# size and one over the number of the group's items. Unsigned indices spare Numba its check for negative ones.
+OPEN_LINK = np.dtype([("link", "u8"), ("box", "u8"), ("leading", "u8"), ("class_share", "f8"), ("item_share", "f8")])
 
 
 class Bundle(NamedTuple):
@@ -49,6 +53,8 @@ class Master(NamedTuple):
 
     first_open: Ints
     open_members: Ints
+    first_open_link: Ints
+    open_links: Records
     differing: Ints
     link_weight: Floats
     box_weight: Floats
@@ -79,32 +85,54 @@ def _form_classes(split: Split, bundle: Bundle, master: Master) -> None:
                 master.tally[group] = first
             master.leader_link[member] = master.tally[master.leader[group]]
             master.has_symmetry[item] |= master.leader[group] != group
-            for offset in range(split.first_link[member + 1] - first):
+            for offset in range(split.first_link[member + 1] - first if master.leader[group] != group else 0):
                 bundle.multipliers[first + offset] = bundle.multipliers[master.leader_link[member] + offset]
     for group in range(len(split.predecessor)):
         master.tally[group] = 0.0
 
 
 @loop
+def _list_open(split: Split, bundle: Bundle, master: Master) -> None:
+    """Fixing soon leaves few boxes alive, so the master's loops go over lists of what is open."""
+    members = links = 0
+    for item in range(len(split.demand)):
+        for member in range(split.first_member[item], split.first_member[item + 1]):
+            group, first, begin = split.member_group[member], split.first_link[member], links
+            for link in range(first, split.first_link[member + 1]):
+                if bundle.live_boxes[split.link_box[link]]:
+                    master.link_weight[link] = 0.0
+                    own = master.open_links[links]
+                    own["link"], own["box"] = link, split.link_box[link]
+                    own["leading"], own["item_share"] = master.leader_link[member] + link - first, split.share[group]
+                    own["class_share"] = 1 / master.class_size[master.leader[group]]
+                    links += 1
+            if links - begin > 1:
+                master.open_members[members] = member
+                members += 1
+            else:
+                links = begin
+        master.first_open[item + 1], master.first_open_link[item + 1] = members, links
+
+
+@inlined
+def _is_alive(split: Split, bundle: Bundle, item: int, column: int) -> bool:
+    for member in range(split.first_member[item], split.first_member[item + 1]):
+        if not bundle.live_boxes[split.first_box[split.member_group[member]] + bundle.column_boxes[member, column]]:
+            return False
+    return True
+
+
+@loop
 def reset(split: Split, bundle: Bundle, master: Master) -> None:
     """List the open members, drop the columns that use a dead box, and weigh what is left."""
     _form_classes(split, bundle, master)
-    count = 0
+    _list_open(split, bundle, master)
     for box in range(len(master.box_weight)):
         master.box_weight[box] = 0.0
     for item in range(len(split.demand)):
-        for member in range(split.first_member[item], split.first_member[item + 1]):
-            live, first = 0, split.first_link[member]
-            for link in range(first, split.first_link[member + 1]):
-                live += bundle.live_boxes[split.link_box[link]]
-                master.link_weight[link] = 0.0
-            if live > 1:
-                master.open_members[count] = member
-                count += 1
-            for column in range(COLUMNS):
-                if not bundle.live_boxes[split.link_box[first + bundle.column_boxes[member, column]]]:
-                    bundle.column_cost[item, column], bundle.column_weight[item, column] = np.inf, 0.0
-        master.first_open[item + 1] = count
+        for column in range(COLUMNS):
+            if bundle.column_cost[item, column] < np.inf and not _is_alive(split, bundle, item, column):
+                bundle.column_cost[item, column], bundle.column_weight[item, column] = np.inf, 0.0
         total = 0.0
         for column in range(COLUMNS):
             total += bundle.column_weight[item, column]
@@ -124,26 +152,28 @@ def _weigh(split: Split, bundle: Bundle, master: Master, item: int, column: int,
 
 
 @loop
-def _value_columns(split: Split, bundle: Bundle, master: Master, item: int, step_size: float) -> None:
-    """Set the item's trial multipliers from the master, and its columns' values under them."""
+def value_columns(split: Split, bundle: Bundle, master: Master, item: int) -> None:
+    """Work out the values of the item's columns under the trial multipliers."""
     for column in range(COLUMNS):
         master.column_value[column] = bundle.column_cost[item, column]
-    members = master.open_members[master.first_open[item] : master.first_open[item + 1]]
-    for member in members:
-        first, shared = split.first_link[member], master.leader_link[member]
-        box, pull = split.link_box[first], step_size / master.class_size[master.leader[split.member_group[member]]]
-        for offset in range(split.first_link[member + 1] - first):
-            # Unsigned indices spare Numba its check for negative ones.
-            own = np.uint64(first + offset)
-            disagreement = master.link_weight[own] - master.box_weight[np.uint64(box + offset)]
-            master.trial[own] = bundle.multipliers[own]
-            master.trial[np.uint64(shared + offset)] += pull * disagreement
-    for member in members:
-        first, shared = split.first_link[member], master.leader_link[member]
-        for link in range(first, split.first_link[member + 1] if shared != first else first):
-            master.trial[link] = master.trial[shared + link - first]
+    for member in master.open_members[master.first_open[item] : master.first_open[item + 1]]:
+        first = split.first_link[member]
         for column in range(COLUMNS):
             master.column_value[column] += master.trial[np.uint64(first + bundle.column_boxes[member, column])]
+
+
+@loop
+def _try_step(split: Split, bundle: Bundle, master: Master, item: int, step_size: float) -> None:
+    """Set the item's trial multipliers from the master, and its columns' values under them."""
+    links = master.open_links[master.first_open_link[item] : master.first_open_link[item + 1]]
+    for index in range(len(links)):
+        own = links[index]
+        disagreement = master.link_weight[own["link"]] - master.box_weight[own["box"]]
+        master.trial[own["link"]] = bundle.multipliers[own["link"]]
+        master.trial[own["leading"]] += step_size * own["class_share"] * disagreement
+    for index in range(len(links) if master.has_symmetry[item] else 0):
+        master.trial[links[index]["link"]] = master.trial[links[index]["leading"]]
+    value_columns(split, bundle, master, item)
 
 
 @inlined
@@ -189,7 +219,7 @@ def _improve_weights(split: Split, bundle: Bundle, master: Master, step_size: fl
     for item in range(len(split.demand)):
         if master.first_open[item] == master.first_open[item + 1]:
             continue
-        _value_columns(split, bundle, master, item, step_size)
+        _try_step(split, bundle, master, item, step_size)
         for move in range(_SHIFTS_A_VISIT):
             best, worst, least, most, average = 0, 0, np.inf, -np.inf, 0.0
             for column in range(COLUMNS):
@@ -218,7 +248,7 @@ def _improve_weights(split: Split, bundle: Bundle, master: Master, step_size: fl
                     box = bundle.column_boxes[member, column]
                     master.column_value[column] += change * (int(box == gaining) - int(box == losing))
             if master.has_symmetry[item]:
-                _value_columns(split, bundle, master, item, step_size)
+                _try_step(split, bundle, master, item, step_size)
     return master_gap
 
 
@@ -238,9 +268,11 @@ def keep_column(split: Split, bundle: Bundle, master: Master, menus: Menus, item
     for member in range(split.first_member[item], split.first_member[item + 1]):
         option = split.options[menus.source[menus.picks[member]]]
         cost += option["fixed"] + option["unit"] * menus.quantities[member]
-        master.tally[master.leader_link[member] + menus.link[menus.picks[member]] - split.first_link[member]] += 1
+        box = bundle.column_boxes[member, chosen] = menus.link[menus.picks[member]] - split.first_link[member]
+        if master.has_symmetry[item]:
+            master.tally[master.leader_link[member] + box] += 1
     # A symmetry class takes its boxes in rising order, so that columns with the same counts are the same column.
-    for member in range(split.first_member[item], split.first_member[item + 1]):
+    for member in range(split.first_member[item], split.first_member[item + 1] if master.has_symmetry[item] else 0):
         box = 0
         while not master.tally[master.leader_link[member] + box]:
             box += 1
@@ -259,19 +291,16 @@ def balance(split: Split, bundle: Bundle, master: Master, step_size: float) -> f
     for box in range(len(excess)):
         excess[box] = 0.0
     for item in range(len(split.demand)):
-        _value_columns(split, bundle, master, item, step_size)
+        _try_step(split, bundle, master, item, step_size)
         least = np.inf
         for column in range(COLUMNS):
             least = min(least, master.column_value[column])
         predicted += least
-    for correcting in range(2):
-        for place in range(master.first_open[-1]):
-            member = master.open_members[place]
-            for link in range(split.first_link[member], split.first_link[member + 1]):
-                if correcting:
-                    master.trial[link] -= excess[split.link_box[link]] * split.share[split.member_group[member]]
-                else:
-                    excess[split.link_box[link]] += master.trial[link]
+    links = master.open_links[: master.first_open_link[-1]]
+    for index in range(len(links)):
+        excess[links[index]["box"]] += master.trial[links[index]["link"]]
+    for index in range(len(links)):
+        master.trial[links[index]["link"]] -= excess[links[index]["box"]] * links[index]["item_share"]
     return predicted
 
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from clearbid.solver.core.arrays import OPTION, Flags, Floats, Ints, Problem
+from clearbid.solver.core.arrays import OPTION, Flags, Floats, Ints, Problem, sizes
 from clearbid.solver.core.incumbent import Incumbent, Steps
 from clearbid.solver.engines.lagrangian.ascent import raise_bound
-from clearbid.solver.engines.lagrangian.bundle_method import COLUMNS, Bundle, Master
+from clearbid.solver.engines.lagrangian.bundle_method import COLUMNS, OPEN_LINK, Bundle, Master
 from clearbid.solver.engines.lagrangian.cardinality import Cardinality
 from clearbid.solver.engines.lagrangian.decomposition import (
     Menus,
@@ -81,6 +81,8 @@ class BoxSearch:
         self.master = Master(
             first_open=_zeros(items + 1),
             open_members=_zeros(members),
+            first_open_link=_zeros(items + 1),
+            open_links=np.empty(links, OPEN_LINK),
             differing=_zeros(members + 1),
             link_weight=np.zeros(links),
             box_weight=np.zeros(boxes),
@@ -95,7 +97,7 @@ class BoxSearch:
         )
         self.spaces = {width: item_space(members, options, width) for width in WIDTHS[:2]}
         self.firsts = split.first_box[:-1]
-        self.box_group = np.repeat(np.arange(len(self.firsts)), np.diff(split.first_box))
+        self.box_group = np.arange(len(self.firsts)).repeat(sizes(split.first_box))
         self.every_option = np.ones(options, np.bool_)
         self.best_boxes: Ints | None = None
         self.rounded: dict[int, float] = {}

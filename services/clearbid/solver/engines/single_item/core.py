@@ -39,9 +39,14 @@ _FEW_STAGES = 100
 
 
 class ItemSpace(NamedTuple):
-    """Working memory, which may be used for many solves. `width` is the most pieces that a state keeps."""
+    """Working memory, which may be used for many solves.
+
+    `width` is the most pieces that a state keeps. Once `work` has passed `ample_work`, that is `late_width`.
+    """
 
     width: int
+    late_width: int
+    ample_work: int
     pieces: Records
     scores: Floats
     trails: Records
@@ -61,6 +66,8 @@ def item_space(menus: int, options: int, width: int) -> ItemSpace:
     room = 8 * width + 16
     return ItemSpace(
         width,
+        width,
+        0,
         np.empty((4, room), PIECE),
         np.empty(room),
         np.empty(min(64 * width + 4 * menus, 2**26), TRAIL),
