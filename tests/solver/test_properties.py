@@ -74,7 +74,7 @@ def test_the_milp_method_is_guarded_on_extreme_rounds(kind):
 )
 def test_the_paths_of_large_rounds_give_the_same_optima(module, name, value, monkeypatch):
     monkeypatch.setattr(module, name, value)
-    monkeypatch.setattr(item_search, "_AMPLE_WORK", 0)
+    monkeypatch.setattr(item_search, "_WORK_BEFORE_NARROWING", 0)
     for seed in range(1000, 1050):
         data, optimum = seeded("ordinary", seed)
         assert_optimal(data, clear(data), optimum)

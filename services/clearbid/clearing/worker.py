@@ -28,8 +28,7 @@ def solve(job: Job) -> Outcome:
     for bidder_id in sorted(job.bids):
         bid = PlaceBid.model_validate_json(unpack(job.bids[bidder_id].document))
         try:
-            terms.admit(bid)
-            bids.append(bid)
+            bids.append(terms.admit(bid))
         except InvalidInput:
             # Where brokers' clocks disagree, intake can admit a bid before it hears of an update to its round.
             misfits.append(loser(bidder_id))

@@ -37,9 +37,7 @@ _PACKAGE = {"bidder_id": "package", "curves": {"pack": _CURVE}, "packages": {"pa
 
 def rehearse(rules: bool, packages: bool, terms: bool) -> None:
     """Only what a round with these features needs, as each kernel takes time to load."""
-    # The C library hands freed memory back to the system, so each solve would fault its working memory in anew. It
-    # keeps twice the largest block that it has seen freed, and this one is never touched.
-    np.empty(_KEPT_BYTES // 2, np.uint8)
+    _keep_freed_memory()
     bids = [_PLAIN, *[_RULES] * rules, *[_PACKAGE] * packages]
     items = {name: {"quantity": 1} for name in ["alone", "apart", *["left", "right"] * rules, *["packed"] * packages]}
     parts = Parts(lower(Round.model_validate({"items": items, "bids": bids}), math.inf).model, math.inf)
@@ -55,6 +53,14 @@ def rehearse(rules: bool, packages: bool, terms: bool) -> None:
     if packages:
         packed = expand(parts.grouping.flat, parts.grouping.order, np.arange(len(items)))
         _rehearse_packages(packed._replace(sense=np.full(len(items), AT_MOST)))
+
+
+def _keep_freed_memory() -> None:
+    """Without this, glibc gives each solve's working memory back to the system, and the next one must fault it in.
+
+    For the whole process, glibc keeps twice the largest block that has been freed. This block is never written to.
+    """
+    np.empty(_KEPT_BYTES // 2, np.uint8)
 
 
 def _rehearse_tender() -> None:

@@ -28,7 +28,7 @@ def test_the_demand_moves_to_a_multiple_of_the_common_divisor():
 def test_the_stronger_bounds_never_pass_the_optimum(monkeypatch):
     monkeypatch.setattr(search, "_HARD_WORK_AN_OPTION", 0)
     monkeypatch.setattr(search, "WIDTHS", (2, 128))
-    monkeypatch.setattr(search, "_AMPLE_WORK", 0)
+    monkeypatch.setattr(search, "_WORK_BEFORE_NARROWING", 0)
     for rng in map(random.Random, range(150)):
         sense, divisor = rng.choice(SENSES), rng.choice([1, 1, 3])
         clusters = rng.choice([[0, 500, 1000, 1300], [0, 10**6, 2 * 10**6, 4 * 10**6]])
@@ -44,7 +44,7 @@ def test_the_stronger_bounds_never_pass_the_optimum(monkeypatch):
 def test_hard_knapsacks_are_proven_without_a_wide_search(kind, monkeypatch):
     monkeypatch.setattr(search, "_SET_UP_OPTIONS", 0)
     monkeypatch.setattr(search, "WIDTHS", (128, 512))
-    monkeypatch.setattr(search, "_AMPLE_WORK", 0)
+    monkeypatch.setattr(search, "_WORK_BEFORE_NARROWING", 0)
     rng = random.Random(kind)
     sizes = [rng.randint(1, 10_000) for _ in range(400)]
     lots = {

@@ -3,13 +3,15 @@
 import math
 import random
 import sys
-from collections import OrderedDict
-from decimal import Decimal
+from collections import ChainMap
+from decimal import Context, Decimal
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from clearbid import Round, clear
+from clearbid.solver import warm_up
 from clearbid.solver.core import cpython, reading
 from clearbid.solver.core.reading import FieldReader, look_up, read_entries, read_numbers
 
@@ -19,10 +21,15 @@ def either_way(request, monkeypatch):
     monkeypatch.setattr(reading, "IS_READABLE", request.param and cpython.IS_READABLE)
 
 
-def test_this_python_is_read_by_the_kernels():
-    assert cpython.IS_READABLE
-    numbers = [[Decimal("1.5"), 2, None]]
-    assert reading._numbers(cpython.KNOWN, id(numbers))[-1]
+def test_the_kernels_read_an_ordinary_round_by_themselves(monkeypatch):
+    monkeypatch.setattr(reading, "IS_READABLE", cpython.IS_READABLE)
+    # Every plain form needs one of these.
+    monkeypatch.delattr(reading, "joined")
+    monkeypatch.delattr(reading, "pairwise")
+    curve = [{"end": 2, "marginal_price": "1.5"}, {"marginal_price": 1}]
+    bid = {"bidder_id": "a", "curves": {"x": curve}, "correlation": [{"when": {"x": [2]}, "factor": "0.5"}]}
+    warm_up()
+    assert clear(Round.model_validate({"items": {"x": {"quantity": 3}}, "bids": [bid]})).total == 2
 
 
 @pytest.mark.parametrize("offset", ["_FLAGS", "_EXPONENT", "_DIGITS", "_COEFFICIENT_ADDRESS"])
@@ -38,7 +45,7 @@ def test_every_number_becomes_its_nearest_float():
         for _ in range(20_000)
     ]
     # Arithmetic can leave a short number in memory that was taken for a long one.
-    amounts += [(Decimal(10) ** 200).fma(0, amount) for amount in amounts[:100]]
+    amounts += [Context(prec=200).divide(number, 8) for number in range(-50, 50)]
     amounts += map(
         Decimal, ["-1", "-1.0000000000000000", "-0.00", "9007199254740993", "999999999999999", "1e-22", "Inf"]
     )
@@ -72,7 +79,7 @@ def test_nothing_to_read():
     assert (first.tolist(), numbers.shape, truths.shape, objects) == ([0], (1, 0), (0, 0), [[]])
 
 
-@pytest.mark.parametrize("kind", [dict, OrderedDict])
+@pytest.mark.parametrize("kind", [dict, lambda **entries: ChainMap(entries)])
 def test_entries_are_listed_and_looked_up(kind):
     first, keys, values = read_entries([kind(b=[1], a=[2]), kind(), kind(a=[3], c=[])])
     assert (first.tolist(), keys, values) == ([0, 2, 2, 4], ["b", "a", "a", "c"], [[1], [2], [3], []])
@@ -107,6 +114,7 @@ def test_no_reference_is_kept_or_lost():
     before = list(map(sys.getrefcount, watched))
     FieldReader(["price"], ["price"], ["price"]).read([[segment] * 100])
     read_entries([{key: price}] * 100)
+    look_up([key] * 100, np.array([0, 100]), [{key: 1}])
     with pytest.raises(AttributeError):
         FieldReader(objects=["price"]).read([[segment] * 100, [SimpleNamespace()]])
     assert list(map(sys.getrefcount, watched)) == before

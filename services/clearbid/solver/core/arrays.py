@@ -129,7 +129,7 @@ def firsts(counts: Sequence[int] | Ints) -> Ints:
 
 
 def sizes(first: Ints) -> Ints:
-    """The other way round. `np.diff` takes several times as long on the short arrays of most rounds."""
+    """The length of each range. `np.diff` takes several times as long on the short arrays of most rounds."""
     return first[1:] - first[:-1]
 
 

@@ -63,7 +63,7 @@ list_append = _function("PyList_Append", _INT, _OBJECT, _OBJECT)
 dict_size = _function("PyDict_Size", _WORD, _OBJECT)
 dict_item = _function("PyDict_GetItemWithError", _OBJECT, _OBJECT, _OBJECT)
 dict_next = _function("PyDict_Next", _INT, _OBJECT, _OBJECT, _OBJECT, _OBJECT)
-# The caller owns this result, and must release it. The others are borrowed from their containers.
+# Its result must be released. What `list_item`, `dict_item` and `dict_next` give is only borrowed from the container.
 attributes_of = _function("PyObject_GenericGetDict", _OBJECT, _OBJECT, _OBJECT)
 is_true = _function("PyObject_IsTrue", _INT, _OBJECT)
 release = _function("Py_DecRef", _NOTHING, _OBJECT)

@@ -1,7 +1,8 @@
 """Reads many Python objects into arrays at once. In plain Python that takes longer than most searches do.
 
-Each function says in plain Python what it gives. Its kernel is a shortcut to the same result, and declines whatever is
-not an ordinary list, dictionary or number. So any error is raised by the plain form.
+Each function says in plain Python what it gives. Its kernel is a shortcut, which declines whatever it cannot read, so
+any error is raised by the plain form. A kernel sees what an object stores: it calls no property, and no subclass's own
+way of iterating. Validated bids have neither.
 """
 
 import math
@@ -33,7 +34,8 @@ from clearbid.solver.core.cpython import (
 )
 from clearbid.solver.core.jit import inlined, locking_kernel, loop
 
-_MOST_ENTRIES = 16
+# Fields that lie further on in an object than this are looked up by name.
+_SCANNED_ENTRIES = 16
 
 
 class Fields(NamedTuple):
@@ -171,7 +173,7 @@ def _fields(known: Ints, lists: int, kept: int, wanted: _Wanted) -> tuple[Ints, 
     numbers, truths = np.empty((len(wanted.numbers), first[-1])), np.empty((len(wanted.truths), first[-1]), np.bool_)
     cursor, order, values = (
         np.zeros(3, np.int64),
-        np.zeros(_MOST_ENTRIES, np.int64),
+        np.zeros(_SCANNED_ENTRIES, np.int64),
         np.zeros(len(wanted.names), np.int64),
     )
     for index in range(len(first) - 1 if is_read else 0):

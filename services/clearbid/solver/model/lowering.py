@@ -84,15 +84,16 @@ class Lowered:
 
 def lower(round_: Round, deadline: float) -> Lowered:
     bids = [*round_.bids, *_auctioneers_bid(round_)]
-    _, _, uses, (bidders, curves_by_bid) = _BIDS.read([bids])
+    _, _, (has_packages, has_rules, has_groups, has_order), (bidders, curves_by_bid) = _BIDS.read([bids])
     first_curve, curve_names, curves = read_entries(curves_by_bid)
     if Shorthand in map(type, curves):
         return lower(round_.spelt_out(), deadline)
     names, bidders = sorted(round_.items), bidders[: len(round_.bids)]
     items = [round_.items[name] for name in names]
     decimals = [item.decimals or 0 for item in items]
+    linked = (has_rules | has_groups | has_order).nonzero()[0].tolist()
     with localcontext(EXACT):
-        packages = {offer: bids[offer].packages for offer in uses[0].nonzero()[0].tolist()}
+        packages = {offer: bids[offer].packages for offer in has_packages.nonzero()[0].tolist()}
         product, contents = _products(packages, first_curve, curve_names, names, decimals)
         scales = 10 ** np.array([*decimals, *[0] * (len(contents) - len(names))])[product] if any(decimals) else None
         first_segment, segments = _segments(curves, scales, deadline)
@@ -106,7 +107,7 @@ def lower(round_: Round, deadline: float) -> Lowered:
             sign=sign,
             rank=_ranks(round_.lots(bidders), len(sign)),
             first_curve=first_curve,
-            linkages={offer: _linkage(bids[offer]) for offer in np.flatnonzero(uses[1:].any(0)).tolist()},
+            linkages={offer: _linkage(bids[offer]) for offer in linked},
             curve_names=curve_names,
             product=product,
             direction=sign.repeat(sizes(first_curve)) if round_.direction == "exchange" else ones,
@@ -130,8 +131,9 @@ def _products(
 ) -> tuple[Ints, list[list[tuple[int, int]]]]:
     """Each curve's product, and each product's items with their units."""
     number = dict(zip(items, count()))
-    unnumbered = dict.fromkeys(joined(packages.values()), 0)
-    product = look_up(curve_names, np.array([0, len(curve_names)]), [unnumbered | number])
+    # A package's name gets any number here, as each of its curves becomes a product of its own below.
+    package_names = dict.fromkeys(joined(packages.values()), 0)
+    product = look_up(curve_names, np.array([0, len(curve_names)]), [package_names | number])
     contents = [[(item, 1)] for item in range(len(items))]
     for offer, own in packages.items():
         for curve in range(first_curve.item(offer), first_curve.item(offer + 1)):
@@ -184,20 +186,22 @@ def _ranks(lots: list[bytes], offers: int) -> Ints:
 
 def _segments(curves: list[list[Segment]], scales: Ints | None, deadline: float) -> tuple[Ints, Segments]:
     """`scales` has, if any item has decimals, how many of the model's units make one unit of each curve."""
-    first, numbers, _, (unit, fixed) = _SEGMENTS.read(curves)
+    first, (start, step, end, *prices, marginal), _, (unit, fixed) = _SEGMENTS.read(curves)
     check_time(deadline)
-    quantities, prices, has_marginal_prices = numbers[:3], numbers[3:5], not np.isnan(numbers[5]).all()
+    has_marginal_prices = not np.isnan(marginal).all()
     if has_marginal_prices:
         unit, fixed = map(list, zip(*chain.from_iterable(_linear_prices(curves, deadline)), strict=True))
     if scales is not None:
         scales = scales.repeat(sizes(first))
-        # No quantity has more than thirteen digits, so its float is far nearer to it than to any other.
-        quantities, unit = np.rint(quantities * scales), list(map(truediv, unit, scales.tolist()))
+        # No scaled quantity has more than thirteen digits, so its float is far nearer to it than to any other.
+        start, step, end = (np.rint(quantity * scales) for quantity in (start, step, end))
+        unit = list(map(truediv, unit, scales.tolist()))
     if has_marginal_prices or scales is not None:
-        prices = read_numbers([unit, fixed])[1].reshape(2, -1)
-    start, step = np.fmax(quantities[:2], 1).astype(np.int64)
-    lowered = Segments(start, np.fmin(quantities[2], NO_END).astype(np.int64), step, prices[0], prices[1], unit, fixed)
-    return first, lowered.within(lowered.start, lowered.end) if step.max(initial=1) > 1 else lowered
+        prices = list(read_numbers([unit, fixed])[1].reshape(2, -1))
+    # These pass over NaN, which stands for a field that was left out.
+    start, step, end = (each.astype(np.int64) for each in (np.fmax(start, 1), np.fmax(step, 1), np.fmin(end, NO_END)))
+    lowered = Segments(start, end, step, prices[0], prices[1], unit, fixed)
+    return first, lowered.within(start, end) if step.max(initial=1) > 1 else lowered
 
 
 def _linear_prices(curves: list[list[Segment]], deadline: float) -> Iterator[list[tuple[Decimal, Decimal]]]:

@@ -41,12 +41,12 @@ _FEW_STAGES = 100
 class ItemSpace(NamedTuple):
     """Working memory, which may be used for many solves.
 
-    `width` is the most pieces that a state keeps. Once `work` has passed `ample_work`, that is `late_width`.
+    `width` is the most pieces that a state keeps. Once `work` has passed `narrowing_work`, that is `late_width`.
     """
 
     width: int
     late_width: int
-    ample_work: int
+    narrowing_work: int
     pieces: Records
     scores: Floats
     trails: Records

@@ -42,15 +42,15 @@ def _prune(pieces: Records, count: int, missing: int, rest: Record, gap: float) 
 
 
 @loop
-def _thin(pieces: Records, count: int, missing: int, rest: Record, kept: int, space: ItemSpace) -> tuple[int, float]:
+def _thin(pieces: Records, count: int, missing: int, rest: Record, most: int, space: ItemSpace) -> tuple[int, float]:
     """Keep the most promising pieces, the nearest among equals. Return their number and the best promise dropped."""
     up, down = _rates(rest)
     for index in range(count):
         distance = max(0, pieces[index]["low"] - missing, missing - pieces[index]["high"])
         space.scores[index] = promise(pieces[index], missing, up, down) + 1e-30 * distance
-    least_first(space.scores, count, kept, space.order)
+    least_first(space.scores, count, most, space.order)
     dropped = np.inf
-    for place in range(kept, count):
+    for place in range(most, count):
         piece = pieces[space.order[place]]
         dropped = min(dropped, promise(piece, missing, up, down))
         piece["high"] = piece["low"] - 1
@@ -116,7 +116,7 @@ def _search_core(
                     merged_count = lower_envelope(merged, merged_count, moved, new, spare)
                     merged, spare = spare, merged
                     work += merged_count
-                width = space.width if space.work[0] + work < space.ample_work else space.late_width
+                width = space.width if space.work[0] + work < space.narrowing_work else space.late_width
                 if merged_count > width:
                     work += 8 * merged_count
                     merged_count, dropped = _thin(merged, merged_count, missing, rest, width * 3 // 4, space)

@@ -25,8 +25,8 @@ from clearbid.solver.engines.single_item.relaxations import (
 
 # The first gives an allocation at once; the last takes about 700 MB.
 WIDTHS = (128, 2**11, 2**15, 2**19)
-# Most rounds end within this much work, about a millisecond, if no state is thinned. So a pass is narrow only after it.
-_AMPLE_WORK, _EARLY_WIDTH = 150_000, WIDTHS[1]
+# Thinning costs more than it saves in a short search. So a narrow pass stays wide for about a millisecond's work.
+_WORK_BEFORE_NARROWING, _EARLY_WIDTH = 150_000, WIDTHS[1]
 
 # After a pass with this much work for each option, the next would take far longer than the stronger bounds do.
 # Setting those up takes as long as for so many more options.
@@ -94,7 +94,7 @@ class _Item:
         """One pass on the problem, or on other options and demand. Returns its work, and whether it was complete."""
         options, demand = relaxation or (self._options, self._demand)
         space = item_space(self._menus, len(options), max(width, _EARLY_WIDTH))
-        space = space._replace(late_width=width, ample_work=_AMPLE_WORK)
+        space = space._replace(late_width=width, narrowing_work=_WORK_BEFORE_NARROWING)
         incumbent, quantities = self._incumbent, self._quantities
         cost, bound, complete = self._solve(options, demand, incumbent.cutoff, space)
         if relaxation and cost < math.inf:
