@@ -10,7 +10,7 @@ from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
 from clearbid.local.broker import LocalBroker, new_cluster_id
-from clearbid.local.ports import LOOPBACK, is_listening, lasting_ports
+from clearbid.local.ports import LOOPBACK, free_ports, is_listening
 from clearbid.local.process import ChildProcess
 from soak.waiting import wait_for
 
@@ -32,7 +32,7 @@ def _listeners(**ports: int) -> str:
 
 class Brokers:
     def __init__(self, folder: Path, count: int) -> None:
-        ports, cluster_id = lasting_ports(4 * count), new_cluster_id()
+        ports, cluster_id = free_ports(4 * count), new_cluster_id()
         direct, controllers, proxied, proxies = (dict(enumerate(ports[n::4], start=1)) for n in range(4))
         self._folder = folder
         self._routes = {proxies[node]: port for node, port in proxied.items()}

@@ -4,7 +4,7 @@ import shlex
 
 from clearbid.local.jars import class_path
 from clearbid.local.java import find_java
-from clearbid.local.ports import LOOPBACK, is_listening, lasting_ports
+from clearbid.local.ports import LOOPBACK, free_ports, is_listening
 from clearbid.local.process import ChildProcess
 from soak.brokers import SMALL_JVM
 from tests.commands import wait_until
@@ -20,7 +20,7 @@ exec {java} kafka.Kafka {settings}
 
 
 def test_after_a_crash_the_controller_fences_the_broker_before_that_starts(local_kafka, tmp_path):
-    kafka, ports = COMPOSE["kafka"], dict(zip((":19092", ":9092", ":9093"), lasting_ports(3), strict=True))
+    kafka, ports = COMPOSE["kafka"], dict(zip((":19092", ":9092", ":9093"), free_ports(3), strict=True))
     variables = kafka["environment"] | {"KAFKA_LOG_DIRS": str(tmp_path / "data")}
     for old, new in [("0.0.0.0", LOOPBACK), ("//kafka", f"//{LOOPBACK}"), *((a, f":{b}") for a, b in ports.items())]:
         variables = {name: value.replace(old, new) for name, value in variables.items()}

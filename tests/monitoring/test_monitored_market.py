@@ -12,7 +12,7 @@ import pytest
 from aiokafka import TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
 
-from clearbid.local.ports import lasting_ports
+from clearbid.local.ports import free_ports
 from clearbid.messaging.cluster import connect
 from scripts import dashboards
 from tests.commands import ROOT, run, wait_until
@@ -29,7 +29,7 @@ def watched(bootstrap_servers, tmp_path_factory):
         tmp_path_factory.mktemp("monitoring"),
         fresh_settings(bootstrap_servers, log_level="info", workers=2),
     )
-    own_port, *others = lasting_ports(3)
+    own_port, *others = free_ports(3)
     ports, services = dict(zip(("intake", "clearing"), others, strict=True)), {}
     with ExitStack() as stack:
         prometheus = Prometheus(folder, own_port, {f"clearbid-{n}": p for n, p in ports.items()})

@@ -2,7 +2,7 @@ import asyncio
 import re
 
 from clearbid.local.broker import LocalBroker
-from clearbid.local.ports import lasting_ports
+from clearbid.local.ports import free_ports
 from soak.brokers import SMALL_JVM
 from tests.streaming.harness import Service, fresh_settings, open_market, until
 
@@ -11,7 +11,7 @@ NEEDS_KAFKA = r"\nclearbid_(consumer_lag_records|rounds_open|rounds_overdue)"
 
 async def test_services_outlive_their_broker_and_finish_the_round_when_it_returns(local_kafka, tmp_path):
     jvm_options = [*SMALL_JVM, "-Dorg.slf4j.simpleLogger.log.org.apache.kafka.coordinator.common=info"]
-    broker, services = LocalBroker(tmp_path / "kafka", *lasting_ports(1), jvm_options=jvm_options), []
+    broker, services = LocalBroker(tmp_path / "kafka", *free_ports(1), jvm_options=jvm_options), []
     await asyncio.to_thread(broker.start)
     try:
         settings = fresh_settings(broker.bootstrap_servers)

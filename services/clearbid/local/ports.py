@@ -5,29 +5,22 @@ import random
 import socket
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
+from itertools import islice
 
 from clearbid.local.errors import LaunchFailed
 from clearbid.market.problems import InvalidInput
 
 LOOPBACK = "127.0.0.1"
 
-_LASTING_PORTS = range(20_000, 32_000)
+# The system gives higher ports to outgoing connections, and could do so while a server starts or restarts.
+_SERVER_PORTS = range(20_000, 32_000)
 
 
 def free_ports(count: int) -> list[int]:
-    with ExitStack() as held:
-        return [held.enter_context(socket.create_server((LOOPBACK, 0))).getsockname()[1] for _ in range(count)]
-
-
-def lasting_ports(count: int) -> list[int]:
-    """Free ports for a server that will restart: below those that outgoing connections take in the meantime."""
-    ports: list[int] = []
-    for port in random.sample(_LASTING_PORTS, 100 * count):
-        if is_free(port):
-            ports.append(port)
-        if len(ports) == count:
-            return ports
-    raise LaunchFailed(f"Too few ports are free from {_LASTING_PORTS.start} to {_LASTING_PORTS.stop}.")
+    candidates = random.SystemRandom().sample(_SERVER_PORTS, 100 * count)
+    if len(ports := list(islice(filter(is_free, candidates), count))) < count:
+        raise LaunchFailed(f"Too few ports are free from {_SERVER_PORTS.start} to {_SERVER_PORTS.stop}.")
+    return ports
 
 
 def choose_ports(wanted: Mapping[str, tuple[str, int]]) -> dict[str, int]:
@@ -37,7 +30,8 @@ def choose_ports(wanted: Mapping[str, tuple[str, int]]) -> dict[str, int]:
         for option, (host, port) in sorted(wanted.items(), key=lambda entry: not entry[1][1]):
             if rival := next((other for other, taken in chosen.items() if taken == port), None):
                 raise InvalidInput(f"{rival} and {option} are both {port}: give each a port of its own.")
-            chosen[option] = held.enter_context(_listen(host, port, option)).getsockname()[1]
+            chosen[option] = port or free_ports(1)[0]
+            held.enter_context(_listen(host, chosen[option], option))
     return chosen
 
 
