@@ -50,7 +50,7 @@ def frame_of(book: OrderBook, item: ItemResult) -> tuple[float, float, float]:
     )
     seen = seen[np.isfinite(seen)]
     centre = float(item.price) if item.price is not None else float(np.median(seen)) if len(seen) else 0.0
-    leeway = 2 * max(np.percentile(abs(seen - centre), _FRAMED, method="lower"), abs(centre)) if len(seen) else 0
+    leeway = 2 * max(float(np.percentile(abs(seen - centre), _FRAMED, method="lower")), abs(centre)) if len(seen) else 0
     near = [centre, *seen[abs(seen - centre) <= leeway]]
     margin = 0.12 * (max(near) - min(near)) or 0.2 * abs(centre) or 1
     return reach, min(near) - margin, max(near) + margin

@@ -136,4 +136,5 @@ def sizes(first: Ints) -> Ints:
 def ranges(begins: Ints, ends: Ints) -> Ints:
     """The numbers from each begin up to its end, one range after the other."""
     counts = ends - begins
-    return np.arange(counts.sum()) + np.repeat(ends - np.cumsum(counts), counts)
+    numbers: Ints = np.arange(counts.sum()) + np.repeat(ends - np.cumsum(counts), counts)
+    return numbers

@@ -13,7 +13,8 @@ def cancelling_offers(model: Model) -> list[int]:
     """Those that are outsized and have prices of both signs."""
     segments = model.segments
     constants = {offer: [tier.constant for tier in own.tiers] for offer, own in model.with_order_terms.items()}
-    if min(segments.unit.min(initial=0), segments.fixed.min(initial=0), *map(min, constants.values())) >= 0:
+    least_price = min(segments.unit.min(initial=0), segments.fixed.min(initial=0))
+    if least_price >= 0 and all(min(own) >= 0 for own in constants.values()):
         return []
     firsts = model.first_segment[model.first_curve[:-1]]
     negative = model.has_negative_prices.copy()
