@@ -42,10 +42,13 @@ def watched(bootstrap_servers, tmp_path_factory):
             asyncio.run(service.ready())
         wait_until(lambda: prometheus.targets_up() == 2)
         market = "--auctions=4", "--bidders=30", "--round-seconds=0.5", "--duration=2"
-        done = run(
-            "simulate", *market, f"--bootstrap-servers={bootstrap_servers}", f"--topic-prefix={settings.topic_prefix}"
-        )
-        assert done.returncode == 0, done.stderr
+        address = f"--bootstrap-servers={bootstrap_servers}", f"--topic-prefix={settings.topic_prefix}"
+        # On a crowded machine one run can fit into fewer commits than it takes for both planned failures.
+        for _ in range(3):
+            done = run("simulate", *market, *address)
+            assert done.returncode == 0, done.stderr
+            if all("after commit_transaction" in service.log_text for service in services.values()):
+                break
         yield SimpleNamespace(settings=settings, prometheus=prometheus, services=services)
 
 
